@@ -1,4 +1,4 @@
-"""Every model on the real panels, under both protocols: the tables of docs/results.md.
+"""Every model on the real panels, under both protocols: the tables of docs/methods/results.md.
 
 Run as `python -m benchmarks.results`, with NO2SPLASH_TEST_DATA set.
 """

@@ -52,7 +52,7 @@ def test_every_command_is_real(path):
 
 
 def test_the_manual_has_every_setting_and_its_example_loads(tmp_path):
-    manual = (ROOT / "docs/configuration.md").read_text()
+    manual = (ROOT / "docs/reference/configuration.md").read_text()
     for table, field in Config.model_fields.items():
         if keys := getattr(field.annotation, "model_fields", None):
             section = manual.split(f"### [{table}]")[1].split("\n#")[0]

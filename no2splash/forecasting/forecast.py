@@ -39,7 +39,7 @@ def forecast(
     `model` is a name such as "splash-0.5", or settings such as `Splash(penalty=1e-3)`. It is
     fitted to the last `window` days (default: up to three years). If it cannot be, `level` or
     `const` steps in, and the attributes `model` and `notes` say so. `exog` holds daily series,
-    including their values on the days forecast. docs/files.md describes the result.
+    including their values on the days forecast. docs/reference/files.md describes the result.
     """
     check_days("horizon", horizon, MAX_HORIZON)
     check_days("window", window)

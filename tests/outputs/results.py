@@ -1,4 +1,4 @@
-"""Panels and results whose every value is known, laid out as docs/files.md describes."""
+"""Panels and results whose every value is known, laid out as docs/reference/files.md describes."""
 
 import numpy as np
 import pandas as pd
