@@ -19,7 +19,7 @@ import rasterio
 import xarray as xr
 from rasterio.transform import from_origin
 
-from no2splash.importers.text import MAX_TEXT_BYTES
+from no2splash.parsing.text import MAX_TEXT_BYTES
 
 COMMAND = """
 from no2splash.cli.app import main

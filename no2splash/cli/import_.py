@@ -41,8 +41,8 @@ def command(
 ) -> None:
     """Turn grids or tables from other tools into a panel."""
     from no2splash.importers.convert import import_panel
-    from no2splash.importers.files import list_files
-    from no2splash.importers.summary import summarise
+    from no2splash.importers.output import summarise
+    from no2splash.importers.readers.files import list_files
     from no2splash.panel import save_panel
 
     paths = list_files(files)

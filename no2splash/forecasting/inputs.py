@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from no2splash.errors import DataWarning, InputError, NotEnoughDataError
-from no2splash.importers.cleaning import NEGATIVE_CODES, is_fill
 from no2splash.panel import as_panel, cell_positions, flatten, space_dims
+from no2splash.parsing.fill_codes import NEGATIVE_CODES, is_fill
 from no2splash.storage import PathLike, is_simulated
 
 Array = NDArray[np.float64]

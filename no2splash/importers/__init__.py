@@ -1,5 +1,5 @@
 """Other tools' grids and tables.
 
-Each reader (`netcdf`, `geotiff`, `tables`) describes a file as `Source`s without loading a raster.
-`placement` links their places to the panel's, and `averaging` streams their scenes into it.
+The `readers` describe each file as `Source`s without loading a raster. `spatial` remaps their
+places to the panel's, and `daily` cleans their scenes and averages them by day.
 """

@@ -12,22 +12,29 @@ import numpy as np
 import xarray as xr
 
 from no2splash.errors import InputError
-from no2splash.importers import cleaning, names
-from no2splash.importers.assembly import account_of, build_panel, describe_no2, joint_credit
-from no2splash.importers.averaging import AVERAGED, REPEATED, daily_means
-from no2splash.importers.choosing import check_file_names, choose_no2
-from no2splash.importers.coordinates import check_orientation, parse_crs
-from no2splash.importers.dates import ORDERS, parse_dates
-from no2splash.importers.days import calendar_of
-from no2splash.importers.files import holds_panel, list_files, read_sources
-from no2splash.importers.gathering import linker
-from no2splash.importers.placement import Crop, choose_target, within
-from no2splash.importers.quantities import parse_unit
-from no2splash.importers.source import Request, UnclearError, warn
-from no2splash.importers.space import middle
-from no2splash.importers.summary import summarise
-from no2splash.importers.tables.sites import read_sites
+from no2splash.importers.daily import cleaning
+from no2splash.importers.daily.averaging import AVERAGED, REPEATED, daily_means
+from no2splash.importers.daily.calendar import calendar_of
+from no2splash.importers.output import (
+    account_of,
+    build_panel,
+    describe_no2,
+    joint_credit,
+    summarise,
+)
+from no2splash.importers.readers.files import holds_panel, list_files, read_sources
+from no2splash.importers.readers.tables.sites import read_sites
+from no2splash.importers.source import Request
+from no2splash.importers.spatial.coordinates import check_orientation, parse_crs
+from no2splash.importers.spatial.merging import cached_weights
+from no2splash.importers.spatial.space import middle
+from no2splash.importers.spatial.target import Crop, choose_target, within
+from no2splash.importers.variables import check_file_names, choose_no2
 from no2splash.panel import open_panel
+from no2splash.parsing import names
+from no2splash.parsing.ambiguity import AmbiguityError, warn
+from no2splash.parsing.dates import ORDERS, parse_dates
+from no2splash.parsing.units import parse_unit
 from no2splash.progress import track
 from no2splash.storage import PathLike, provenance
 
@@ -81,19 +88,19 @@ def import_panel(
     sources = [one.source for one in placed]
     if variable is None:
         check_file_names(sources)
-    space, link = choose_target(placed, crop, dropped)
+    space, weigh = choose_target(placed, crop, dropped)
     if not swap_lat_lon:
         check_orientation(space.bbox, paths[0])
-    links_of = linker(link, placed)
+    weights_of = cached_weights(weigh, placed)
     calendar = calendar_of(sources, middle(space.bbox), space.size)
     reading = cleaning.settle_units(sources, units, nodata)
 
     counts: Counter[str] = Counter()
-    linked = (
-        (one.source, links_of(one), reading.cleaners[one.source])
+    weighted = (
+        (one.source, weights_of(one), reading.cleaners[one.source])
         for one in track(placed, "Reading", len(placed))
     )
-    values = daily_means(linked, calendar, space.size, counts)
+    values = daily_means(weighted, calendar, space.size, counts)
     if request.start is not None and calendar.days[0] != request.start:
         warn(f"--start is ignored, as {paths[0]} has dates of its own.")
     name = str(paths[0]) if len(paths) == 1 else f"the {len(paths)} files"
@@ -124,7 +131,7 @@ def load_panel(path: PathLike) -> xr.Dataset:
             return panel
     try:
         panel = import_panel(path)
-    except UnclearError as doubt:
+    except AmbiguityError as doubt:
         advice = f"{doubt.flag} Do so with `no2splash import`, and use the panel that it writes."
         raise InputError(f"{doubt.cause} {advice}") from None
     log.info("%s", summarise(panel))

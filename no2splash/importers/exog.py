@@ -11,18 +11,21 @@ import pandas as pd
 import xarray as xr
 
 from no2splash.errors import InputError
-from no2splash.importers import links, names
-from no2splash.importers.averaging import daily_means
-from no2splash.importers.choosing import find_variable
-from no2splash.importers.cleaning import FILL, NEGATIVE_CODES, Cleaner
-from no2splash.importers.days import calendar_of
-from no2splash.importers.files import list_files, read_sources
-from no2splash.importers.gathering import gather, linker
-from no2splash.importers.matching import is_regional, match
-from no2splash.importers.quantities import split_units
-from no2splash.importers.source import Request, Site, Source, UnclearError, warn
-from no2splash.importers.space import Axes, Floats, Points, middle
+from no2splash.importers.daily.averaging import daily_means
+from no2splash.importers.daily.calendar import calendar_of
+from no2splash.importers.daily.cleaning import FILL, Cleaner
+from no2splash.importers.readers.files import list_files, read_sources
+from no2splash.importers.source import Request, Site, Source
+from no2splash.importers.spatial import remapping
+from no2splash.importers.spatial.matching import is_regional, match
+from no2splash.importers.spatial.merging import cached_weights, merge_places
+from no2splash.importers.spatial.space import Axes, Floats, Points, middle
+from no2splash.importers.variables import find_variable
 from no2splash.panel import as_panel, space_dims
+from no2splash.parsing import names
+from no2splash.parsing.ambiguity import AmbiguityError, warn
+from no2splash.parsing.fill_codes import NEGATIVE_CODES
+from no2splash.parsing.units import split_units
 from no2splash.storage import PathLike
 
 log = logging.getLogger(__name__)
@@ -61,7 +64,7 @@ def read_exog(
             name = name or (wanted[0] if wanted else Path(path).stem)
             by_name.setdefault(name, []).append(source)
         series = {name: _series(name, own, space, panel) for name, own in by_name.items()}
-    except UnclearError as doubt:
+    except AmbiguityError as doubt:
         raise InputError(f"{doubt.cause} {doubt.edit}".strip()) from None
     if not wanted:
         series = _varying(series, path)
@@ -132,12 +135,14 @@ def _series(
     calendar = calendar_of(sources, middle(space.bbox), places)
     clean = Cleaner(NEGATIVE_CODES)
     if regional:
-        linked = [(source, links.one_to_one(np.zeros(1, np.intp), 1), clean) for source in sources]
+        weighted = [
+            (source, remapping.one_to_one(np.zeros(1, np.intp), 1), clean) for source in sources
+        ]
     else:
-        placed = gather(sources)
-        links_of = linker(partial(match, space, path), placed)
-        linked = [(one.source, links_of(one), clean) for one in placed]
-    values = daily_means(linked, calendar, places, counts)
+        placed = merge_places(sources)
+        weights_of = cached_weights(partial(match, space, path), placed)
+        weighted = [(one.source, weights_of(one), clean) for one in placed]
+    values = daily_means(weighted, calendar, places, counts)
     if counts[FILL]:
         smeared = _drop_smeared(values)
         warn(

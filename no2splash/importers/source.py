@@ -1,6 +1,5 @@
-"""What every reader is asked, and the one form in which it answers."""
+"""Request and result types of the readers."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,27 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from no2splash.errors import DataWarning, InputError
 from no2splash.grid import BBox
-from no2splash.importers.space import Floats, Indices, Space
+from no2splash.importers.spatial.space import Floats, Indices, Space
+from no2splash.parsing.dates import Times
 from no2splash.storage import INHERITED
-
-Times = NDArray[np.datetime64]
-
-
-class UnclearError(InputError):
-    """A doubt that a flag of `no2splash import` settles or, without one, an edit of the file."""
-
-    def __init__(self, cause: str, flag: str = "", edit: str = "") -> None:
-        super().__init__(f"{cause} {flag}".strip())
-        self.cause, self.flag, self.edit = cause, flag, edit
-
-
-def warn(message: str) -> None:
-    """Tell the user of a doubt that does not stop the import."""
-    warnings.warn(message, DataWarning, stacklevel=2)
 
 
 class Site(NamedTuple):

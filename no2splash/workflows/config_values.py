@@ -12,8 +12,8 @@ import httpx
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from no2splash.errors import InputError
-from no2splash.importers.dates import is_date, parse_dates
-from no2splash.importers.source import UnclearError
+from no2splash.parsing.ambiguity import AmbiguityError
+from no2splash.parsing.dates import is_date, parse_dates
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
@@ -27,7 +27,7 @@ def parse_day(value: Any) -> date:
         raise InputError(f"{text!r} is not a date. Write YYYY-MM-DD.")
     try:
         [moment], _ = parse_dates([text], None, "The date")
-    except UnclearError:
+    except AmbiguityError:
         raise InputError(f"{text!r} can be read as two dates. Write YYYY-MM-DD.") from None
     return moment.item().date()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from no2splash.errors import DataWarning, InputError
-from no2splash.importers.text import read_text
+from no2splash.parsing.text import read_text
 
 _SETTING = re.compile(r"\s*(?P<key>[A-Za-z][\w .-]*?)\s*=\s*(?P<value>.*?)\s*")
 _QUOTED = re.compile(r"""(?P<quote>["“”„'‘’])(?P<text>.*?)["“”'‘’]\s*(?:#.*)?""")

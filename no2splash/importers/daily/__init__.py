@@ -1,0 +1,1 @@
+"""From the scenes of all sources to clean daily means."""

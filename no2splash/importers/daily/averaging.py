@@ -1,0 +1,90 @@
+"""Streaming the scenes of every source into daily means."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from no2splash.importers.daily.calendar import Calendar
+from no2splash.importers.source import Scene, Source
+from no2splash.importers.spatial.remapping import Weights
+from no2splash.importers.spatial.space import Floats
+from no2splash.parsing.ambiguity import warn
+
+REPEATED, AVERAGED = "repeated scenes", "days with several scenes"
+
+
+def daily_means(
+    weighted: Iterable[tuple[Source, Weights, Callable[[Floats, Counter[str]], Floats]]],
+    calendar: Calendar,
+    places: int,
+    counts: Counter[str],
+) -> Floats:
+    """The weighted mean of each day and place, from sources with their weights and cleaners.
+
+    A scene that several files repeat counts once.
+    """
+    totals, weights = (np.zeros((len(calendar.days), places)) for _ in range(2))
+    seen: dict[tuple[np.datetime64, bytes], dict[bytes, Path]] = {}
+    crowded: set[int] = set()
+    disputed: dict[int, tuple[Path, Path]] = {}
+    for source, remap, clean in weighted:
+        used, shift = remap.sum(axis=0) > 0, calendar.shift(source)
+        footprint = _digest(np.diff(remap.indptr) > 0)
+        for scene in source.scenes():
+            total, weight, repeats = _sums(scene, used, clean, counts)
+            total, weight = remap @ total, remap @ weight
+            if not weight.any():
+                continue
+            day = int(((scene.time + shift).astype("datetime64[D]") - calendar.days[0]).astype(int))
+            versions = seen.setdefault((scene.time.astype("datetime64[s]"), footprint), {})
+            content = _digest((total / np.where(weight > 0, weight, np.nan)).astype(np.float32))
+            if content in versions:
+                counts[REPEATED] += 1
+                continue
+            shared = (weight > 0) & (weights[day] > 0)
+            if repeats or shared.any():
+                crowded.add(day)
+            others = [path for path in versions.values() if path != source.path]
+            old, new = totals[day, shared] / weights[day, shared], total[shared] / weight[shared]
+            if others and not np.allclose(old, new, rtol=1e-4, atol=0):
+                disputed[day] = others[0], source.path
+            versions[content] = source.path
+            totals[day] += total
+            weights[day] += weight
+    counts[AVERAGED] += len(crowded)
+    if disputed:
+        day, (one, other) = min(disputed.items())
+        warn(
+            f"{one} and {other} give different values for {calendar.days[day]}; files disagree on "
+            f"{len(disputed):,} day(s), and were averaged. If one replaces the other, "
+            "leave it out."
+        )
+    with np.errstate(invalid="ignore"):
+        return np.divide(totals, weights, out=totals)
+
+
+def _sums(
+    scene: Scene,
+    used: Floats,
+    clean: Callable[[Floats, Counter[str]], Floats],
+    counts: Counter[str],
+) -> tuple[Floats, Floats, bool]:
+    """Weighted values and weights by source place, and whether a place has several values."""
+    places = slice(None) if scene.places is None else scene.places
+    values = clean(np.where(used[places], scene.values, np.nan), counts)
+    weight = np.ones(len(values)) if scene.weights is None else scene.weights
+    valid = ~np.isnan(values) & (weight > 0)
+    total, weight = np.where(valid, values * weight, 0), np.where(valid, weight, 0)
+    if scene.places is None:
+        return total, weight, False
+    total, weight = (
+        np.bincount(scene.places, part, len(used)).astype(np.float64) for part in (total, weight)
+    )
+    return total, weight, bool(weight.max() > 1)
+
+
+def _digest(array: np.ndarray) -> bytes:
+    return hashlib.sha1(array.tobytes(), usedforsecurity=False).digest()

@@ -1,0 +1,1 @@
+"""netCDF files: their variables, their space and their times."""

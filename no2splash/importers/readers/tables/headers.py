@@ -1,0 +1,156 @@
+"""Finding a sheet's table: its header below any titles, and its end above any totals."""
+
+import itertools
+import sys
+from array import array
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from no2splash.errors import InputError
+from no2splash.importers.readers.tables.cells import Row, Sheet
+from no2splash.importers.readers.tables.table import Texts, TextTable
+from no2splash.parsing import names
+from no2splash.parsing.dates import is_date
+from no2splash.parsing.numbers import readings
+
+_KEYS = {*names.DATE, *names.LAT, *names.LON, *names.GEOMETRY, *names.SITE, "system index", "year"}
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "mean", "average"}
+_TOP_ROWS = 200
+
+
+def find_table(sheet: Sheet, path: Path, decimal: str | None) -> TextTable | None:
+    """The sheet's table without titles, totals and repeated rows; None if there is none."""
+    head = list(itertools.islice(sheet.rows, _TOP_ROWS))
+    top = _header_row(head)
+    if top is None:
+        return None
+    header, body = head[top][1], head[top + 1 :]
+    if _has_row_names(header, body):
+        header = ["", *header]
+    width = len(header)
+    units = [""] * width
+    while body and _is_wordy(body[0][1]):
+        units = [old or new for old, new in zip(units, _padded(body[0][1], width), strict=True)]
+        body = body[1:]
+    lines, cells = _block(itertools.chain(body, sheet.rows), width, path)
+    labels = header
+    if _has_twins(header):  # Two rows name the columns: a variable over its sites, or the reverse.
+        above = _padded(head[top - 1][1], width) if top else [""] * width
+        if both := _joined(header, units):
+            labels, units = both, [""] * width
+        else:
+            labels = _joined(header, list(itertools.accumulate(above, _carried))) or header
+    table = TextTable(path, sheet.title, sheet.delimiter, decimal, labels, units, lines, cells)
+    # Exact repeats are one measurement, and files that were joined repeat their header.
+    headers = (cells == np.array(header, object)).all(axis=1)
+    table.keep(
+        ~(headers | pd.DataFrame(cells, dtype=object).duplicated().to_numpy()), "repeated rows"
+    )
+    count = len(table.lines)
+    while count > 1 and _is_footer(table.cells[count - 1], table.cells[0]):
+        count -= 1
+    table.keep(np.arange(len(table.lines)) < count, "rows of totals or notes")
+    return table if count else None
+
+
+def _block(rows: Iterable[Row], width: int, path: Path) -> tuple[NDArray[np.int64], Texts]:
+    """The rows' line numbers and cells. Equal cells share one string, to spare memory."""
+    lines, texts = array("q"), list[str]()
+    for line, cells in rows:
+        if cells[0].startswith("# "):
+            continue
+        if len(cells) != width:
+            if any(cells[width:]):
+                raise InputError(
+                    f"{path}, line {line} has {len(cells)} fields, and the header has {width}. "
+                    "Name every column, and put quotes round values that hold the separator."
+                )
+            cells = _padded(cells, width)
+        lines.append(line)
+        texts += map(sys.intern, cells)
+    return np.array(lines), np.array(texts, object).reshape(-1, width)
+
+
+def _has_twins(labels: list[str]) -> bool:
+    named = [label for label in labels if label]
+    return len(set(named)) < len(named)
+
+
+def _carried(previous: str, label: str) -> str:
+    """A name written once above several columns belongs to each of them."""
+    return label or previous
+
+
+def _joined(header: list[str], second: list[str]) -> list[str] | None:
+    """The header with a second row's names added, if these tell its twins apart."""
+    labels = [
+        f"{one} {other}" if one and other and names.key_of(one) not in _KEYS else one
+        for one, other in zip(header, second, strict=True)
+    ]
+    return None if _has_twins(labels) else labels
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _is_footer(row: Texts, first: Texts) -> bool:
+    """A line of text or of totals below the data, whose first row is `first`."""
+    filled = [cell for cell in row if cell]
+    if any(is_date(cell) for cell in filled):
+        return False
+    if len(filled) == 1:
+        return not filled[0][0].isdigit()
+    return any(names.fold(cell) in _TOTALS for cell in filled if cell not in first)
+
+
+def _is_wordy(cells: list[str]) -> bool:
+    """A row without any number, date or shape, such as a row of units."""
+    return not any(readings(cell) or is_date(cell) or len(cell) > 25 for cell in cells)
+
+
+def _has_row_names(header: list[str], body: list[Row]) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    return bool(body) and all(
+        len(cells) == len(header) + 1 and cells[0].isdigit() and not is_date(cells[0])
+        for _, cells in body
+    )
+
+
+def _header_row(rows: list[Row]) -> int | None:
+    """The row that names key columns and heads the longest run of data; else one above it."""
+    if len(rows) < 2:
+        return None
+    typical = np.median([sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :]])
+    # pandas leaves the first name blank.
+    filled = [sum(map(bool, cells[1:])) + 1 for _, cells in rows]
+    full = [n for n, count in enumerate(filled) if count >= max(typical - 1, 2)]
+    keyed: dict[tuple[str, ...], int] = {}
+    for n in full:
+        if _names_keys(rows[n][1]):
+            keyed.setdefault(tuple(rows[n][1]), n)
+    if keyed:
+        starts = list(keyed.values())
+        runs = [
+            (sum(not _is_wordy(cells) for _, cells in rows[start + 1 : stop]), start)
+            for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)
+        ]
+        return max(runs)[1]
+    numeric = [n for n in full if any(readings(cell) for cell in rows[n][1])]
+    dated = [n for n in numeric if any(is_date(cell) for cell in rows[n][1])]
+    above = [n for n in full if n < (dated or numeric or [0])[0]]
+    return max(above, key=filled.__getitem__, default=None)
+
+
+def _names_keys(cells: list[str]) -> bool:
+    """Whether a row is a header, as opposed to "Date: 2024-01-05" or the data of a site "X"."""
+    keys = {names.key_of(cell) for cell in cells if not cell[:1].isdigit()} & _KEYS
+    if not keys:
+        return False
+    if keys & set(names.DATE):
+        return not any(is_date(cell) for cell in cells)
+    return len(keys) > 1 or not any(readings(cell) and not is_date(cell) for cell in cells)

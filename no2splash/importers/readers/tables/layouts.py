@@ -1,0 +1,181 @@
+"""The variables of a table: long, with a column per site, or with a column per day."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from no2splash.errors import InputError
+from no2splash.importers.readers.layer_dates import Layers, dated_layers, file_time
+from no2splash.importers.readers.tables.positions import row_places
+from no2splash.importers.readers.tables.series import table_source
+from no2splash.importers.readers.tables.table import TextTable
+from no2splash.importers.readers.tables.times import RowTimes
+from no2splash.importers.source import Request, Source
+from no2splash.importers.spatial.coordinates import named_points
+from no2splash.importers.spatial.space import Indices, Points
+from no2splash.parsing import names
+from no2splash.parsing.dates import is_day_number, parse_dates
+from no2splash.parsing.units import split_units
+from no2splash.storage import INHERITED
+
+Variables = dict[str, Callable[[], Source]]
+"""A table's variables, parsed only when chosen so that flaws in other columns do not matter."""
+
+PLACE_KEYS = names.LAT + names.LON + names.GEOMETRY + names.SITE
+_KEYS = {
+    "",
+    *PLACE_KEYS,
+    *names.LABEL,
+    *names.UNITS,
+    *names.PARAMETER,
+    *names.BOOKKEEPING,
+    *INHERITED,
+}
+_EXPORTED_SITES = ["date", "site", "lat", "lon", "no2"]
+
+
+def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> Variables:
+    """What the table offers, in whichever layout it has."""
+    points, places, label = row_places(table, request) or (None, None, None)
+    if places is None:
+        places = np.zeros(len(table.cells), np.intp)
+    if points is not None and table.header[:5] == _EXPORTED_SITES and "units" in table.header:
+        points = replace(points, stay_sites=True)
+    if times is None:
+        if by_day := dated_layers(dated_header(table), table.path, request):
+            return {
+                name: partial(_column_per_day, table, name, layers, points, places)
+                for name, layers in by_day.items()
+            }
+        time, utc = file_time(table.path, {}, request)
+        times = RowTimes(np.repeat(time, len(places)), utc, [])
+    columns = [
+        column
+        for column, key in enumerate(table.keys)
+        if column not in (*times.columns, label)
+        and (key not in _KEYS or (points is None and (key in request.sites or key in ("x", "y"))))
+        and not re.fullmatch(r"unnamed \d+", key)
+    ]
+    if points is None and (by_site := _column_per_site(table, columns, times, request)):
+        return by_site
+    if points is None and (site := _site_of_sheet(table, request)):
+        points = named_points((site,), request.sites)
+    if table.named(names.PARAMETER):
+        columns = table.named(names.VALUE) or columns
+    variables: Variables = {}
+    numeric = list(filter(table.is_numeric, columns))
+    # A column of "12 ppb" is offered too, so that the message names its first cell.
+    for column in numeric or [n for n in columns if names.is_no2(table.header[n])]:
+        for name, rows in _parameters(table, column).items():
+            build = partial(_long, table, name, column, rows, times, points, places)
+            variables[name] = partial(_twice, table, name) if name in variables else build
+    return variables
+
+
+def dated_header(table: TextTable) -> list[str]:
+    """The header, with dates in place of a run of a spreadsheet's day numbers."""
+    numbers = [label for label in table.header if is_day_number(label)]
+    days = parse_dates(numbers, None, str(table.path))[0].astype("datetime64[D]").astype(str)
+    spelt = dict(zip(numbers, days.tolist(), strict=True)) if len(numbers) > 1 else {}
+    return [spelt.get(label, label) for label in table.header]
+
+
+def _parameters(table: TextTable, column: int) -> dict[str, Indices]:
+    """The variables in a column and their rows: one, or as many as a "parameter" column names."""
+    for naming in table.named(names.PARAMETER):
+        if not table.is_numeric(naming) and not names.is_no2(table.header[column]):
+            codes, kinds = pd.factorize(table.cells[:, naming])
+            folded = np.array([names.fold(kind) for kind in kinds])
+            suffix = "" if table.keys[column] in names.VALUE else f" {table.header[column]}"
+            return {
+                kinds[first] + suffix: np.flatnonzero((folded == kind)[codes])
+                for kind, first in zip(*np.unique(folded, return_index=True), strict=True)
+            }
+    return {table.header[column]: np.arange(len(table.cells))}
+
+
+def _twice(table: TextTable, name: str) -> Source:
+    raise InputError(f"{table.where()} has two columns named {name!r}. Give each its own name.")
+
+
+def _long(
+    table: TextTable,
+    name: str,
+    column: int,
+    rows: Indices,
+    times: RowTimes,
+    points: Points | None,
+    places: Indices,
+) -> Source:
+    table = replace(table, cells=table.cells[rows], lines=table.lines[rows])
+    values, when = table.numbers(column), times.times[rows]
+    return table_source(table, name, [column], points, when, times.utc, places[rows], values)
+
+
+def _column_per_day(
+    table: TextTable, name: str, layers: Layers, points: Points | None, places: Indices
+) -> Source:
+    values = np.column_stack([table.numbers(column) for column in layers.numbers])
+    rows = places[:, None]
+    return table_source(table, name, layers.numbers, points, layers.times, layers.utc, rows, values)
+
+
+def _column_per_site(
+    table: TextTable, columns: list[int], times: RowTimes, request: Request
+) -> Variables:
+    """The variables whose columns are named after known sites: MY1, or no2_MY1 and o3_MY1."""
+    groups: dict[str, dict[int, str]] = {}
+    strangers = {}
+    for column in columns if request.sites else ():
+        if named := _site_in(table.header[column], request):
+            groups.setdefault(named[1], {})[column] = named[0]
+        elif table.is_numeric(column) and table.sample(column):
+            strangers[column] = table.header[column]
+    if "" in groups:
+        groups[""] |= strangers
+
+    def build(name: str) -> Source:
+        def rank(column: int) -> float:
+            site = request.sites.get(names.fold(groups[name][column]))
+            return site.number if site else np.inf
+
+        ordered = sorted(groups[name], key=rank)
+        points = named_points(tuple(groups[name][column] for column in ordered), request.sites)
+        site, count = Counter(points.names).most_common(1)[0]
+        if count > 1:
+            _twice(table, site)
+        values = np.column_stack([table.numbers(column) for column in ordered])
+        when, places = times.times[:, None], np.arange(len(ordered))
+        return table_source(table, name, ordered, points, when, times.utc, places, values)
+
+    return {name: partial(build, name) for name in groups}
+
+
+def _site_of_sheet(table: TextTable, request: Request) -> str | None:
+    """The known site that a sheet's title or, among several files, the file's name holds."""
+    titles = [table.title, table.path.stem] if len(request.files) > 1 else [table.title]
+    for title in map(names.fold, filter(None, titles)):
+        # A number among other words is more often a year or a month than a site.
+        found = [
+            key
+            for key in request.sites
+            if key == title or (f" {key} " in f" {title} " and not key.isdigit())
+        ]
+        if found:
+            return max(found, key=len)
+    return None
+
+
+def _site_in(label: str, request: Request) -> tuple[str, str] | None:
+    """The known site that a column's label names, and the variable that the rest names."""
+    bare = split_units(label)[0]
+    splits = [(label, ""), (bare, ""), (re.sub(r"^X(?=\d)", "", bare), "")]
+    for gap in re.finditer(r"[-_. :]+", bare):
+        before, after = bare[: gap.start()], bare[gap.end() :]
+        splits += [(before, after), (after, before)]
+    return next((split for split in splits if names.fold(split[0]) in request.sites), None)

@@ -1,0 +1,71 @@
+"""A table's values as a source, with their units and credit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from no2splash.errors import InputError
+from no2splash.importers.readers.tables.table import TextTable
+from no2splash.importers.source import Scene, Source, credit_in
+from no2splash.importers.spatial.space import Floats, Indices, Points
+from no2splash.parsing import names
+from no2splash.parsing.ambiguity import warn
+from no2splash.parsing.dates import Times
+from no2splash.parsing.units import looks_like_units, parse_unit, split_units
+from no2splash.storage import INHERITED, unguard_formulas
+
+
+def table_source(
+    table: TextTable,
+    name: str,
+    columns: list[int],
+    points: Points | None,
+    times: Times,
+    utc: bool,
+    places: Indices,
+    values: Floats,
+) -> Source:
+    """A source from values and the times and places that broadcast against them."""
+    times, places, values = (a.ravel() for a in np.broadcast_arrays(times, places, values))
+    dropped = table.dropped.copy()
+    if lost := int((~np.isnan(values[places < 0])).sum()):
+        dropped["values without a position"] += lost
+        line = table.where(int(np.argmax(places < 0)) * len(table.cells) // len(places))
+        message = f"{line} has no site or position. {lost:,} such values are left out."
+        warn(message)
+    kept = np.flatnonzero((places >= 0) & ~np.isnan(values))
+    # A scene an hour: pixels that each have their own time would otherwise make a scene each.
+    hours = times[kept].astype("datetime64[h]")
+    order = np.argsort(hours, kind="stable")
+    starts, first = np.unique(hours[order], return_index=True)
+
+    def scenes() -> Iterator[Scene]:
+        for start, rows in zip(starts, np.split(kept[order], first[1:]), strict=False):
+            yield Scene(start, values[rows], places[rows])
+
+    marks = {key: table.cells[:, column] for key in INHERITED for column in table.named([key])}
+    if "source" in marks and len(set(marks["source"])) > 1:
+        del marks["source"]
+    credit = credit_in({key: unguard_formulas(max(texts)) for key, texts in marks.items()})
+    units = _units(table, name, columns)
+    distinct = np.unique(times)
+    return Source(table.path, name, units, distinct, utc, points, scenes, credit, dropped=dropped)
+
+
+def _units(table: TextTable, name: str, columns: list[int]) -> str | None:
+    """The units in the header, the row below it or a column of their own."""
+    labels = [name, *(table.header[column] for column in columns)]
+    in_labels = [split_units(label)[1] for label in labels]
+    stated = [units for units in in_labels if parse_unit(units)]
+    below = [table.units[column].strip("()[]") for column in columns]
+    stated += [units for units in below if looks_like_units(units)]
+    for column in table.named(names.UNITS)[:1] if not any(stated) else ():
+        stated += list(pd.unique(table.cells[:, column]))
+    distinct = {parse_unit(units) or units: units for units in stated if units}
+    if len(distinct) > 1:
+        raise InputError(
+            f"{table.where()} mixes the units {names.listing(list(distinct.values()))}. "
+            "Convert the values to one unit, or put each unit in a file of its own."
+        )
+    return next(iter(distinct.values()), in_labels[0])

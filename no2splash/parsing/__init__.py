@@ -1,0 +1,1 @@
+"""Text, dates, numbers, names, units and fill codes, as people and their tools write them."""
