@@ -1,4 +1,8 @@
-"""The errors and warnings that users can catch or filter."""
+"""The errors and warnings that users can catch or filter.
+
+A message names Python's arguments, in backticks: "`horizon` is 9", "Give `cell=0.1`". The command
+line rewrites those that the running command has as flags (see cli/flags.py).
+"""
 
 
 class No2SplashError(Exception):

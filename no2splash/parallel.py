@@ -44,7 +44,7 @@ def run_tasks(
     results; give `total` when it has no length. Warnings are issued again in the caller.
     """
     if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}. Give 1 or more, or leave it out for all cores.")
+        raise InputError(f"`workers` is {workers}. Give 1 or more, or leave it out for all cores.")
     if total is None:
         tasks = tasks if isinstance(tasks, Sized) else list(tasks)
         total = len(tasks)
@@ -105,7 +105,7 @@ def _in_order(
             yield pending.popleft().result()
     except BrokenExecutor:
         raise No2SplashError(
-            "A worker process died, most often for lack of memory. Run again with fewer --workers."
+            "A worker process died, most often for lack of memory. Run again with fewer `workers`."
         ) from None
     finally:
         for future in pending:
@@ -123,15 +123,15 @@ def _executor(processes: int, scheduler: str | None) -> Iterator[tuple[Executor,
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask, which is not installed. Install no2splash with its "
-            "'dask' extra, or leave --scheduler out to use local processes."
+            "`scheduler` needs Dask, which is not installed. Install no2splash with its "
+            "'dask' extra, or leave `scheduler` out to use local processes."
         ) from None
     try:
         client = Client(scheduler, timeout=_SCHEDULER_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address, or leave "
-            "--scheduler out to use local processes."
+            "`scheduler` out to use local processes."
         ) from None
     with client:
         yield client.get_executor(pure=False), max(2, sum(client.nthreads().values()))

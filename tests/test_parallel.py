@@ -37,7 +37,7 @@ def test_an_error_in_a_worker_reaches_the_caller():
 
 
 def test_a_worker_that_dies_is_explained():
-    with pytest.raises(ns.No2SplashError, match="fewer --workers"):
+    with pytest.raises(ns.No2SplashError, match="fewer `workers`"):
         list(run_tasks(os._exit, [1, 1], workers=2))
 
 

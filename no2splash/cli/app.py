@@ -3,12 +3,12 @@
 import logging
 import sys
 import warnings
-from functools import partial
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from no2splash.cli.flags import Flags, as_flags, find_flags
 from no2splash.errors import InputError, No2SplashError
 from no2splash.progress import stderr
 
@@ -41,32 +41,38 @@ def _root(
     """Tomorrow's NO2 map from Sentinel-5P TROPOMI granules, with an honest backtest."""
 
 
-def _say(text: str) -> None:
-    stderr.print(text, markup=False, highlight=False, emoji=False)
+class _Terminal(logging.Handler):
+    """Prints log records, warnings and errors, naming the flags of the running command."""
 
+    def __init__(self, flags: Flags) -> None:
+        super().__init__()
+        self._flags = flags
+        self._warned: set[str] = set()
 
-class _Log(logging.Handler):
+    def say(self, text: str) -> None:
+        stderr.print(as_flags(text, self._flags), markup=False, highlight=False, emoji=False)
+
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        self.say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
-
-def _show_warning(said: set[str], message: Warning | str, *location: Any, **more: Any) -> None:
-    if str(message) not in said:
-        said.add(str(message))
-        _say(f"Warning: {message}")
+    def warn_once(self, message: Warning | str, *location: Any, **more: Any) -> None:
+        if str(message) not in self._warned:
+            self._warned.add(str(message))
+            self.say(f"Warning: {message}")
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit 0: done; 2: bad input or usage; 1: anything else."""
-    logger, handler = logging.getLogger("no2splash"), _Log()
-    logger.addHandler(handler)
+    terminal = _Terminal(find_flags(app, sys.argv[1:] if arguments is None else arguments))
+    logger = logging.getLogger("no2splash")
+    logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = partial(_show_warning, set())
+            warnings.showwarning = terminal.warn_once
             app(arguments, prog_name="no2splash")
     except No2SplashError as error:
-        _say(f"Error: {error}")
+        terminal.say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
-        logger.removeHandler(handler)
+        logger.removeHandler(terminal)
