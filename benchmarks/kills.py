@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.sources.stand_ins import Services
-from tests.workflows.ordeal import EXPLAINED, Ordeal
+from testbed.crash_harness import EXPLAINED, CrashHarness
+from testbed.stand_ins import Services
 
 LARGEST_DISK = 256 << 20
 ROOM_KB = (0, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1280, 1536, 2048, 4096)
@@ -24,8 +24,8 @@ ROOM_KB = (0, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1280, 1536, 204
 
 def kill(kills: int) -> None:
     with tempfile.TemporaryDirectory() as folder, closing(Services()) as services:
-        ordeal = Ordeal(Path(folder), services)
-        ordeal.kill_at_random(kills, np.random.default_rng(0))
+        harness = CrashHarness(Path(folder), services)
+        harness.kill_at_random(kills, np.random.default_rng(0))
     print(f"{kills} kills: each next run completed, and matched a workspace that was never killed.")
 
 
@@ -34,17 +34,17 @@ def fill(disk: Path) -> None:
         raise SystemExit(f"{disk} is too large to fill. Mount a tmpfs of 128 MB there.")
     stopped = 0
     with tempfile.TemporaryDirectory(dir=disk) as folder, closing(Services()) as services:
-        ordeal, filler = Ordeal(Path(folder), services), Path(folder) / "filler"
+        harness, filler = CrashHarness(Path(folder), services), Path(folder) / "filler"
         for room in ROOM_KB:
-            kept = ordeal.kept()
-            ordeal.next_day()
+            kept = harness.kept()
+            harness.next_day()
             filler.write_bytes(bytes(shutil.disk_usage(disk).free - 1024 * room))
-            process = ordeal.start("run")
+            process = harness.start("run")
             process.join()
             assert process.exitcode in (0, EXPLAINED), f"an unexplained failure at {room} kB free"
             stopped += process.exitcode == EXPLAINED
             filler.unlink()
-            ordeal.recover(kept)
+            harness.recover(kept)
     print(f"A full disk stopped {stopped} of {len(ROOM_KB)} runs: each next run matched.")
 
 

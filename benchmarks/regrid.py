@@ -25,7 +25,7 @@ from no2splash.ingest.contribution import Gridding, read_contribution
 from no2splash.ingest.overlap import sum_pixels
 from no2splash.ingest.reader import Pixels
 from no2splash.simulation.granules import LONDON_BBOX, LONDON_SHAPE
-from tests.ingest.orbits import LONDON_NODE, CountingFile, orbit_swath, write_orbit
+from testbed.orbits import LONDON_NODE, CountingFile, orbit_swath, write_orbit
 
 CITY = Gridding(make_grid(LONDON_BBOX, LONDON_SHAPE))
 NEEDED = (layout.LAT, layout.LON, layout.QA, layout.COLUMN, layout.LAT_BOUNDS, layout.LON_BOUNDS)

@@ -13,13 +13,13 @@ import numpy as np
 
 from no2splash.grid import Grid, make_grid
 from no2splash.ingest.contribution import Gridding
-from no2splash.ingest.pull_granules import Fetcher
+from no2splash.ingest.fetcher import Fetcher
 from no2splash.ingest.workspace import open_workspace
 from no2splash.ingest.workspace_panel import build_panel
-from no2splash.sources.offer import Offer
+from no2splash.sources.listing import GranuleListing
 from no2splash.sources.overpass import ORBIT, expected_day
-from tests.ingest.orbits import orbit_swath, write_orbit
-from tests.sources.stand_ins import Services
+from testbed.orbits import orbit_swath, write_orbit
+from testbed.stand_ins import Services
 
 AREAS = {
     "London, 5 x 9 cells": make_grid((-1.0, 51.0, 0.8, 52.0), (5, 9)),
@@ -41,21 +41,21 @@ class Cost(NamedTuple):
     assembling: float
 
 
-def measure(services: Services, offer: Offer, grid: Grid) -> Cost:
+def measure(services: Services, listing: GranuleListing, grid: Grid) -> Cost:
     gridding, mirror = Gridding(grid), services.mirror
     seconds = []
     with (
         tempfile.TemporaryDirectory() as folder,
         open_workspace(Path(folder), gridding, write=True) as workspace,
     ):
-        workspace.add_days([expected_day(offer.name, grid)])
+        workspace.add_days([expected_day(listing.name, grid)])
         for _ in range(REPEATS):
             mirror.sent, mirror.requests = 0, []
             clock = [time.thread_time()]
-            [fetched] = Fetcher(services.sources, gridding, 1, None).fetch([offer])
+            [fetched] = Fetcher(services.sources, gridding, 1, None).fetch([listing])
             assert fetched.contribution is not None, fetched.cause
             clock.append(time.thread_time())
-            workspace.add(offer.name, fetched.contribution, fetched.received)
+            workspace.add(listing.name, fetched.contribution, fetched.received)
             clock.append(time.thread_time())
             build_panel(workspace)
             seconds.append(np.diff([*clock, time.thread_time()]))
@@ -83,9 +83,9 @@ def main() -> None:
     for layout, chunk_rows in LAYOUTS.items():
         with tempfile.TemporaryDirectory() as folder, closing(Services()) as services:
             path = write_orbit(Path(folder), chunk_rows=chunk_rows, cloudy=0.5)
-            offer, size = Offer(services.publish(path, Checksum=[])), path.stat().st_size
+            listing, size = GranuleListing(services.publish(path, Checksum=[])), path.stat().st_size
             for area, grid in (AREAS | MISSED).items():
-                cost = measure(services, offer, grid)
+                cost = measure(services, listing, grid)
                 per_orbit.append(
                     f"{area} | {layout} | {cost.sent / 1e6:.1f} | {cost.sent / size:.2%} | "
                     f"{cost.requests} | {cost.reading:.2f} | {cost.stored / 1e3:,.0f}"

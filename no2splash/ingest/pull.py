@@ -8,12 +8,12 @@ from datetime import date, timedelta
 from itertools import groupby
 
 from no2splash.errors import DataWarning
-from no2splash.ingest.pull_granules import Fetcher
+from no2splash.ingest.fetcher import Fetcher
 from no2splash.ingest.workspace import Workspace
 from no2splash.sources.http import SourceError
+from no2splash.sources.listing import GranuleListing
 from no2splash.sources.names import GranuleName, best_versions
-from no2splash.sources.offer import Offer
-from no2splash.sources.search import Listing, Sources, Span, search
+from no2splash.sources.search import SearchResult, Sources, Span, search
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _FAILURES_SHOWN = 10
 
 
 @dataclass
-class Pulled:
+class PullSummary:
     """What one pull did."""
 
     read: int = 0
@@ -38,26 +38,26 @@ def pull(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Pulled:
+) -> PullSummary:
     """Search `days`, and store the best version of each orbit that is not stored yet.
 
     Where the best version fails or misses the grid, the next best stands in. No failure of a
     source raises: it is recorded, and tried again by the next pull.
     """
-    pulled = Pulled()
+    pulled = PullSummary()
     workspace.add_days(days)
     try:
-        listing = search(sources, workspace.gridding.grid, spans_of(days))
+        found = search(sources, workspace.gridding.grid, spans_of(days))
     except SourceError as error:
         pulled.outage = str(error)
         workspace.add_days(days, error=pulled.outage)
         return pulled
 
     fetcher = Fetcher(sources, workspace.gridding, workers, scheduler)
-    while batch := wanted(listing.offers, workspace, pulled.failed):
+    while batch := wanted(found.listings, workspace, pulled.failed):
         log.info("Granules to read: %d.", len(batch))
         for fetched in fetcher.fetch(batch):
-            name = fetched.offer.name
+            name = fetched.listing.name
             pulled.received += fetched.received
             if fetched.contribution is not None:
                 workspace.add(name, fetched.contribution, fetched.received)
@@ -67,18 +67,22 @@ def pull(
                 pulled.failed[name] = fetched.cause
                 if fetched.unreachable:
                     pulled.outage = pulled.outage or fetched.cause
-    workspace.drop_failures(_obsolete_failures(workspace, listing, set(days)))
-    workspace.mark_searched(days, until=days[-1] if listing.complete else None)
+    workspace.drop_failures(_obsolete_failures(workspace, found, set(days)))
+    workspace.mark_searched(days, until=days[-1] if found.complete else None)
     _warn_of(pulled.failed)
     return pulled
 
 
 def wanted(
-    offers: Iterable[Offer], workspace: Workspace, failed: Collection[GranuleName] = ()
-) -> list[Offer]:
-    """The offers that are not stored and that no other granule replaces, in order of time."""
+    listings: Iterable[GranuleListing], workspace: Workspace, failed: Collection[GranuleName] = ()
+) -> list[GranuleListing]:
+    """The listings that are not stored and that no other granule replaces, in order of time."""
     stored = workspace.stored()
-    new = {o.name: o for o in offers if o.name not in stored and o.name not in failed}
+    new = {
+        listing.name: listing
+        for listing in listings
+        if listing.name not in stored and listing.name not in failed
+    }
     best = best_versions([*new, *(name for name, saw_grid in stored.items() if saw_grid)])
     return [new[name] for name in best if name in new]
 
@@ -90,14 +94,14 @@ def spans_of(days: list[date]) -> list[Span]:
 
 
 def _obsolete_failures(
-    workspace: Workspace, listing: Listing, days: set[date]
+    workspace: Workspace, found: SearchResult, days: set[date]
 ) -> list[GranuleName]:
     """Those that a stored granule replaces, or that the source no longer lists."""
-    listed, in_use = {offer.name for offer in listing.offers}, workspace.in_use()
+    listed, in_use = {listing.name for listing in found.listings}, workspace.in_use()
     return [
         name
         for name, day, *_ in workspace.failures()
-        if (listing.complete and day in days and name not in listed)
+        if (found.complete and day in days and name not in listed)
         or name not in best_versions([name, *(used for used in in_use if used.orbit == name.orbit)])
     ]
 

@@ -52,7 +52,7 @@ class Failure(NamedTuple):
     cause: str
 
 
-class Searched(NamedTuple):
+class DaySearch(NamedTuple):
     until: date | None
     """The last day of the latest period searched that held this day; None if there was none."""
     error: str | None
@@ -134,10 +134,10 @@ class Workspace:
                 [(str(until or day), str(day)) for day in days],
             )
 
-    def days(self) -> dict[date, Searched]:
+    def days(self) -> dict[date, DaySearch]:
         """The days that were asked for, in order."""
         return {
-            date.fromisoformat(day): Searched(until and date.fromisoformat(until), error)
+            date.fromisoformat(day): DaySearch(until and date.fromisoformat(until), error)
             for day, until, error in self._rows("* FROM days ORDER BY day")
         }
 

@@ -14,8 +14,8 @@ import shapely
 
 from no2splash.grid import Grid
 from no2splash.sources.http import Http, SourceError
+from no2splash.sources.listing import GranuleListing, no2_name
 from no2splash.sources.names import NO2_PRODUCT
-from no2splash.sources.offer import Offer, no2_name
 
 _PAGE_ROWS = 1000
 _LONGEST_QUERY = timedelta(days=366)
@@ -27,23 +27,23 @@ _EDGE_DEGREES = 5  # Edges are great circles, and long ones bow away from their 
 class _Row(NamedTuple):
     key: str
     start: datetime
-    offer: Offer | None
+    listing: GranuleListing | None
 
 
 def search_catalogue(
     http: Http, url: str, grid: Grid, begin: datetime, end: datetime
-) -> list[Offer]:
+) -> list[GranuleListing]:
     """The NO2 granules that start in [begin, end) and whose footprint meets the grid."""
     queries = math.ceil((end - begin) / _LONGEST_QUERY)
     moments = [min(begin + step * _LONGEST_QUERY, end) for step in range(queries + 1)]
-    offers = {
-        row.offer.name: row.offer
+    listings = {
+        row.listing.name: row.listing
         for area in search_areas(grid)
         for span in pairwise(moments)
         for row in _all_rows(http, url, area, *span)
-        if row.offer is not None
+        if row.listing is not None
     }
-    return list(offers.values())
+    return list(listings.values())
 
 
 def search_areas(grid: Grid) -> list[str]:
@@ -124,10 +124,10 @@ def _row(product: dict[str, Any]) -> _Row:
     }
     if name is None:
         return _Row(product["Name"], start, None)
-    offer = Offer(
+    listing = GranuleListing(
         name,
         size=int(product.get("ContentLength") or 0) or None,
         md5=checksums.get("MD5") or None,
         product_id=None if product.get("Online") is False else product.get("Id"),
     )
-    return _Row(product["Name"], start, offer)
+    return _Row(product["Name"], start, listing)

@@ -12,7 +12,7 @@ from urllib.parse import quote
 import httpx
 
 from no2splash.sources.http import Http, SourceError
-from no2splash.sources.offer import Offer
+from no2splash.sources.listing import GranuleListing
 from no2splash.sources.remote import RemoteFile
 
 MAX_CONNECTIONS = 4
@@ -44,10 +44,10 @@ class Copernicus:
         self._renew_at = 0.0
         self._refused: SourceError | None = None
 
-    def open(self, offer: Offer) -> RemoteFile:
+    def open(self, listing: GranuleListing) -> RemoteFile:
         """The granule with this catalogue entry."""
-        url = f"{self._download_url}/Products({quote(offer.product_id or '', safe='')})/$value"
-        return RemoteFile(partial(self._open, url), self._http.retrying, offer.size, offer.md5)
+        url = f"{self._download_url}/Products({quote(listing.product_id or '', safe='')})/$value"
+        return RemoteFile(partial(self._open, url), self._http.retrying, listing.size, listing.md5)
 
     @contextmanager
     def _open(self, url: str, headers: Mapping[str, str]) -> Iterator[httpx.Response]:

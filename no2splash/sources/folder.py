@@ -5,13 +5,13 @@ from pathlib import Path
 
 from no2splash.errors import DataWarning
 from no2splash.sources.http import SourceError
+from no2splash.sources.listing import GranuleListing, no2_name
 from no2splash.sources.names import parse_name
-from no2splash.sources.offer import Offer, no2_name
 
 _SUFFIXES = (".nc", ".nc4", ".zip")
 
 
-def list_folder(folder: Path) -> list[Offer]:
+def list_folder(folder: Path) -> list[GranuleListing]:
     """The NO2 granules in the folder and below it. Their names must say what they are."""
     if not folder.is_dir():
         raise SourceError(f"{folder} is not a folder; check `folder` under [sources]")
@@ -31,7 +31,9 @@ def list_folder(folder: Path) -> list[Offer]:
     # A zip is offered only for want of another, so that reading it says to unpack it.
     files.sort(key=lambda path: (not _is_zip(path), path.stat().st_size))
     best = {name: path for path in files if (name := no2_name(path.name))}
-    return [Offer(name, size=path.stat().st_size, path=path) for name, path in best.items()]
+    return [
+        GranuleListing(name, size=path.stat().st_size, path=path) for name, path in best.items()
+    ]
 
 
 def _is_zip(path: Path) -> bool:

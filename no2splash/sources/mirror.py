@@ -6,33 +6,33 @@ from urllib.parse import quote, urlencode
 from xml.etree import ElementTree
 
 from no2splash.sources.http import Http, SourceError, host
+from no2splash.sources.listing import GranuleListing, no2_name
 from no2splash.sources.names import NO2_PRODUCT
-from no2splash.sources.offer import Offer, no2_name
 from no2splash.sources.remote import RemoteFile
 
 _STREAMS = ("NRTI", "OFFL", "RPRO")
 _PAGE_KEYS = 1000
 
 
-def open_on_mirror(http: Http, url: str, offer: Offer) -> RemoteFile:
+def open_on_mirror(http: Http, url: str, listing: GranuleListing) -> RemoteFile:
     """The granule's object, filed under the start time in its name."""
-    address = f"{url}/{_prefix(offer.name.stream, offer.name.start)}{offer.name}.nc"
+    address = f"{url}/{_prefix(listing.name.stream, listing.name.start)}{listing.name}.nc"
     return RemoteFile(
         lambda headers: http.open(address, lambda target: headers),
         http.retrying,
-        offer.size,
-        offer.md5,
+        listing.size,
+        listing.md5,
     )
 
 
-def list_mirror(http: Http, url: str, begin: datetime, end: datetime) -> list[Offer]:
+def list_mirror(http: Http, url: str, begin: datetime, end: datetime) -> list[GranuleListing]:
     """Every NO2 granule of the UTC days from `begin` to `end`. There are no footprints."""
     days = [begin.date() + timedelta(step) for step in range((end.date() - begin.date()).days + 1)]
     return [
-        offer
+        listing
         for day in days
         for stream in _STREAMS
-        for offer in _list(http, url, _prefix(stream, day))
+        for listing in _list(http, url, _prefix(stream, day))
     ]
 
 
@@ -40,12 +40,12 @@ def _prefix(stream: str, day: date) -> str:
     return f"{stream}/{NO2_PRODUCT}/{day:%Y/%m/%d}/"
 
 
-def _list(http: Http, url: str, prefix: str) -> Iterator[Offer]:
+def _list(http: Http, url: str, prefix: str) -> Iterator[GranuleListing]:
     options = {"list-type": 2, "prefix": prefix, "max-keys": _PAGE_KEYS}
     tokens = set()
     while True:
-        offers, token = http.get(f"{url}/?{urlencode(options, quote_via=quote)}", _parse_listing)
-        yield from offers
+        listings, token = http.get(f"{url}/?{urlencode(options, quote_via=quote)}", _parse_listing)
+        yield from listings
         if token is None:
             return
         if token in tokens:
@@ -54,14 +54,14 @@ def _list(http: Http, url: str, prefix: str) -> Iterator[Offer]:
         options["continuation-token"] = token
 
 
-def _parse_listing(body: bytes) -> tuple[list[Offer], str | None]:
-    listing = ElementTree.fromstring(body)
-    if not listing.tag.endswith("ListBucketResult"):
+def _parse_listing(body: bytes) -> tuple[list[GranuleListing], str | None]:
+    page = ElementTree.fromstring(body)
+    if not page.tag.endswith("ListBucketResult"):
         raise ValueError
-    offers = []
-    for entry in listing.iterfind("{*}Contents"):
+    listings = []
+    for entry in page.iterfind("{*}Contents"):
         key = entry.findtext("{*}Key", "")
         if key.endswith(".nc") and (name := no2_name(key)):
-            offers.append(Offer(name, size=int(entry.findtext("{*}Size") or 0) or None))
-    truncated = listing.findtext("{*}IsTruncated", "").lower() == "true"
-    return offers, listing.findtext("{*}NextContinuationToken", "") if truncated else None
+            listings.append(GranuleListing(name, size=int(entry.findtext("{*}Size") or 0) or None))
+    truncated = page.findtext("{*}IsTruncated", "").lower() == "true"
+    return listings, page.findtext("{*}NextContinuationToken", "") if truncated else None

@@ -20,7 +20,7 @@ BASELINES = ("const", "level")
 _FOLDER = re.compile(r"(\d{4}-\d\d-\d\d)(?:_r(\d+))?")
 
 
-class Issue(NamedTuple):
+class ArchiveEntry(NamedTuple):
     """One forecast from an origin. The first has revision 1."""
 
     origin: date
@@ -28,16 +28,16 @@ class Issue(NamedTuple):
     folder: Path
 
 
-def issues(workspace: Path) -> list[Issue]:
+def issues(workspace: Path) -> list[ArchiveEntry]:
     """All that were issued, by origin and revision."""
     return sorted(
-        Issue(date.fromisoformat(named[1]), int(named[2] or 1), path.parent)
+        ArchiveEntry(date.fromisoformat(named[1]), int(named[2] or 1), path.parent)
         for path in workspace.glob(f"forecasts/*/{FORECAST}")
         if (named := _FOLDER.fullmatch(path.parent.name))
     )
 
 
-def next_issue(workspace: Path, origin: date) -> Issue:
+def next_issue(workspace: Path, origin: date) -> ArchiveEntry:
     """The first place for a forecast from `origin` that is not taken."""
     revision = max((i.revision for i in issues(workspace) if i.origin == origin), default=0)
     while True:
@@ -46,11 +46,11 @@ def next_issue(workspace: Path, origin: date) -> Issue:
             workspace / "forecasts" / (f"{origin}_r{revision}" if revision > 1 else str(origin))
         )
         if not folder.exists():
-            return Issue(origin, revision, folder)
+            return ArchiveEntry(origin, revision, folder)
 
 
 @contextmanager
-def issuing(issue: Issue) -> Iterator[Path]:
+def issuing(issue: ArchiveEntry) -> Iterator[Path]:
     """Give a folder to fill, which then becomes the issue's."""
     draft = issue.folder.with_name(f".partial-{secrets.token_hex(4)}")
     try:

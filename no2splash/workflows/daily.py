@@ -149,7 +149,7 @@ def _fingerprint(settings: Config, panel: xr.Dataset) -> str:
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 
-def _issued_already(workspace: Path, origin: Date, fingerprint: str) -> archive.Issue | None:
+def _issued_already(workspace: Path, origin: Date, fingerprint: str) -> archive.ArchiveEntry | None:
     earlier = [issue for issue in archive.issues(workspace) if issue.origin == origin]
     if not earlier:
         return None
@@ -221,7 +221,7 @@ def _add_note(result: xr.Dataset, note: str) -> None:
 
 def _publish(
     settings: Config,
-    issue: archive.Issue,
+    issue: archive.ArchiveEntry,
     forecasts: dict[str, xr.Dataset],
     panel: xr.Dataset,
     record: pd.DataFrame,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from no2splash.errors import DataWarning, InputError
 from no2splash.ingest.assembly import check_size
-from no2splash.ingest.pull import Pulled, pull, wanted
+from no2splash.ingest.pull import PullSummary, pull, wanted
 from no2splash.ingest.versions import version_step_notes
 from no2splash.ingest.workspace import Workspace, open_workspace
 from no2splash.ingest.workspace_panel import build_panel, days_from
@@ -78,13 +78,18 @@ def plan_ingest(
     with open_workspace(settings.workspace, settings.gridding, write=False) as workspace:
         check_period(workspace, first, last)
         try:
-            listing = search(settings.granule_sources, grid, [(first, last)])
+            found = search(settings.granule_sources, grid, [(first, last)])
         except SourceError as error:
             raise SourceError(f"Nothing can be planned: {error}. Try again later.") from None
-        offers = wanted(listing.offers, workspace)
+        listings = wanted(found.listings, workspace)
     rows = [
-        (str(offer.name), overpass.expected_day(offer.name, grid), offer.name.stream, offer.size)
-        for offer in offers
+        (
+            str(listing.name),
+            overpass.expected_day(listing.name, grid),
+            listing.name.stream,
+            listing.size,
+        )
+        for listing in listings
     ]
     plan = pd.DataFrame(rows, columns=["granule", "day", "stream", "bytes"])
     plan.attrs.update(start=first, end=last, local=settings.sources.folder is not None)
@@ -97,9 +102,9 @@ def update_panel(
     days: list[date],
     workers: int | None,
     scheduler: str | None,
-) -> tuple[Pulled, xr.Dataset]:
+) -> tuple[PullSummary, xr.Dataset]:
     """Pull these days, and write the panel anew."""
-    pulled = Pulled()
+    pulled = PullSummary()
     if days:
         pulled = pull(
             workspace, settings.granule_sources, days, workers=workers, scheduler=scheduler
@@ -149,7 +154,7 @@ def check_folder(settings: Config, first: date, last: date) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Check `folder` under [sources].")
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The search warns.
-        days = sorted(overpass.expected_day(offer.name, grid) for offer in list_folder(folder))
+        days = sorted(overpass.expected_day(listing.name, grid) for listing in list_folder(folder))
     if not days:
         raise InputError(
             f"{folder} holds no NO2 granule under its original name (S5P_..._L2__NO2____...). "

@@ -12,7 +12,7 @@ from no2splash.errors import DataWarning, InputError
 from no2splash.ingest.workspace import Workspace
 from no2splash.panel import digest
 from no2splash.storage import read_netcdf
-from no2splash.workflows.archive import BASELINES, FORECAST, Issue, issues
+from no2splash.workflows.archive import BASELINES, FORECAST, ArchiveEntry, issues
 
 FILE_NAME = "track_record.csv"
 COLUMNS = {
@@ -71,13 +71,13 @@ def recent_skill(record: pd.DataFrame) -> list[dict[str, Any]]:
     return summary
 
 
-def _state(issue: Issue, no2: xr.DataArray, horizon: int) -> list[Any]:
+def _state(issue: ArchiveEntry, no2: xr.DataArray, horizon: int) -> list[Any]:
     """Changes with anything that the issue's scores depend on."""
     first, last = (str(issue.origin + timedelta(step)) for step in (1, horizon))
     return [digest(no2.sel(time=slice(first, last))), (issue.folder / FORECAST).stat().st_mtime_ns]
 
 
-def _score(issue: Issue, observed: xr.DataArray) -> tuple[int, list[list[Any]]]:
+def _score(issue: ArchiveEntry, observed: xr.DataArray) -> tuple[int, list[list[Any]]]:
     """The issue's horizon, and its rows."""
     issued = read_netcdf(issue.folder / FORECAST)
     if not all(np.array_equal(issued[axis], observed[axis]) for axis in ("lat", "lon")):

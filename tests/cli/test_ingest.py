@@ -7,7 +7,7 @@ from no2splash.errors import DataWarning
 from no2splash.ingest.regridding import regrid
 from no2splash.panel import open_panel
 from no2splash.workflows.ingestion import ingest_granules, plan_ingest
-from tests.workflows import town
+from testbed import town
 
 TO = ("--to", town.day(3), "--workers", 1)
 

@@ -7,7 +7,7 @@ from no2splash.forecasting.forecast import forecast, open_forecast
 from no2splash.importers.convert import import_panel
 from no2splash.panel import open_panel
 from no2splash.workflows.status import read_status
-from tests.workflows import town
+from testbed import town
 
 
 def test_from_init_to_a_published_forecast(cli, services, history, tmp_path, today):

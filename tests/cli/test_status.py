@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from no2splash.workflows.track_record import COLUMNS
-from tests.workflows import town
+from testbed import town
 
 
 def test_an_empty_workspace_says_what_to_do_and_stays_empty(cli, services, tmp_path):

@@ -8,7 +8,7 @@ from no2splash.grid import make_grid
 from no2splash.ingest.overlap import sum_pixels
 from no2splash.ingest.reader import Pixels
 from no2splash.simulation.granules import FILL, Swath, tilted_swath
-from tests.ingest.orbits import orbit_swath
+from testbed.orbits import orbit_swath
 
 
 def gridded(swath, no2, grid, corners=True):

@@ -4,13 +4,13 @@ import pytest
 import xarray as xr
 
 from no2splash.errors import DataWarning
+from no2splash.ingest.fetcher import GIVE_UP_AFTER
 from no2splash.ingest.pull import pull, spans_of
-from no2splash.ingest.pull_granules import GIVE_UP_AFTER
 from no2splash.ingest.regridding import regrid
 from no2splash.ingest.workspace import open_workspace
 from no2splash.ingest.workspace_panel import build_panel
-from tests.sources.server import drop_after
-from tests.workflows import town
+from testbed import town
+from testbed.server import drop_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:Granules that failed")
 

@@ -10,7 +10,7 @@ from no2splash.ingest.contribution import Gridding, read_contribution
 from no2splash.ingest.overlap import sum_pixels
 from no2splash.ingest.reader import Pixels
 from no2splash.simulation.granules import LONDON_BBOX, LONDON_SHAPE, write_granule
-from tests.ingest.orbits import CountingFile, write_orbit
+from testbed.orbits import CountingFile, write_orbit
 from tests.ingest.small import GRIDDING, NOON, SWATH
 
 LONDON = Gridding(make_grid(LONDON_BBOX, LONDON_SHAPE))

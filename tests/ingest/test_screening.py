@@ -5,7 +5,7 @@ from pyproj import Geod
 
 from no2splash.grid import make_grid
 from no2splash.ingest.screening import near, near_track
-from tests.ingest.orbits import orbit_swath
+from testbed.orbits import orbit_swath
 
 
 @given(st.floats(-180, 180), st.floats(-90, 89), st.sampled_from([0.2, 16]))

@@ -10,7 +10,7 @@ from no2splash.grid import make_grid
 from no2splash.ingest import workspace as module
 from no2splash.ingest.contribution import read_contribution
 from no2splash.ingest.workspace import open_workspace
-from tests.workflows import town
+from testbed import town
 
 
 def opened(folder, gridding=town.GRIDDING, write=True):

@@ -9,7 +9,7 @@ from no2splash.ingest import workspace_panel
 from no2splash.ingest.pull import pull
 from no2splash.ingest.workspace import open_workspace
 from no2splash.ingest.workspace_panel import build_panel, last_day_with
-from tests.workflows import town
+from testbed import town
 
 pytestmark = pytest.mark.filterwarnings("ignore:Granules that failed")
 

@@ -4,7 +4,7 @@ import pytest
 from no2splash.errors import DataWarning
 from no2splash.ingest.workspace_weather import update_weather
 from no2splash.sources.weather import OpenMeteo
-from tests.workflows import town
+from testbed import town
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from no2splash.sources import http
-from tests.sources.stand_ins import ACCOUNT, Services
+from testbed.stand_ins import ACCOUNT, Services
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ LONDON = make_grid((-1, 51, 1, 52), (1, 1))
 
 def search(services, days=60, grid=LONDON):
     sources, end = services.sources, START + timedelta(days)
-    offers = search_catalogue(sources.http, sources.catalogue_url, grid, START, end)
-    return {offer.name: offer for offer in offers}
+    listings = search_catalogue(sources.http, sources.catalogue_url, grid, START, end)
+    return {listing.name: listing for listing in listings}
 
 
 def name_on(day, stream="OFFL"):
@@ -84,4 +84,4 @@ def test_a_recorded_page_is_understood(real_data):
     body = (real_data / "responses" / "cdse_odata_page_sentinel1.json").read_bytes()
     [row], link = parse_page(body)
     assert row.start == datetime(2014, 4, 6, 1, tzinfo=UTC)
-    assert row.offer is None and "skip" in link
+    assert row.listing is None and "skip" in link

@@ -6,8 +6,8 @@ import pytest
 from no2splash.simulation.granules import granule_name
 from no2splash.sources.copernicus import Copernicus, may_receive_token
 from no2splash.sources.http import SourceError
-from no2splash.sources.offer import Offer
-from tests.sources.server import Reply
+from no2splash.sources.listing import GranuleListing
+from testbed.server import Reply
 
 BODY = b"granule" * 100
 
@@ -19,7 +19,9 @@ def download(services, account):
     services.download.bodies["id-1"] = BODY
 
     def download():
-        with session.open(Offer(granule_name(datetime(2024, 6, 7)), product_id="id-1")) as file:
+        with session.open(
+            GranuleListing(granule_name(datetime(2024, 6, 7)), product_id="id-1")
+        ) as file:
             file.connect()
             return file.read(10_000)
 

@@ -8,7 +8,7 @@ import pytest
 
 from no2splash.sources import http
 from no2splash.sources.http import Http, SourceError, TransientError
-from tests.sources.server import Reply, as_json, drop_after
+from testbed.server import Reply, as_json, drop_after
 
 FINE = as_json({"fine": True})
 

@@ -9,11 +9,11 @@ from moto.server import ThreadedMotoServer
 from no2splash.simulation.granules import granule_name
 from no2splash.sources import mirror
 from no2splash.sources.http import Http, SourceError
-from no2splash.sources.offer import Offer
+from no2splash.sources.listing import GranuleListing
 from no2splash.workflows.ingestion import ingest_granules
-from tests.sources.server import Reply
-from tests.sources.stand_ins import mirror_key
-from tests.workflows import town
+from testbed import town
+from testbed.server import Reply
+from testbed.stand_ins import mirror_key
 
 HTTP = Http(retries=0)
 NOON = datetime(2023, 6, 7, 12, tzinfo=UTC)
@@ -46,7 +46,7 @@ def test_a_listing_follows_continuation_tokens_over_days_and_streams(bucket, mon
         put(mirror_key(name), b"x" * size)
     put(mirror_key(granule_name(NOON)) + ".md5", b"x")
     listed = mirror.list_mirror(HTTP, url, NOON, NOON + timedelta(1))
-    assert listed == [Offer(name, size or None) for size, name in enumerate(names)]
+    assert listed == [GranuleListing(name, size or None) for size, name in enumerate(names)]
 
 
 @pytest.mark.parametrize(("body", "cause"), [(None, "40[34]"), (b"", "empty"), (b"xx", "short")])
@@ -56,7 +56,7 @@ def test_missing_empty_and_short_objects_are_named(bucket, body, cause):
     if body is not None:
         put(mirror_key(name), body)
     with pytest.raises(SourceError, match=cause):
-        mirror.open_on_mirror(HTTP, url, Offer(name, size=1000)).connect()
+        mirror.open_on_mirror(HTTP, url, GranuleListing(name, size=1000)).connect()
 
 
 @pytest.mark.parametrize("catalogue_down", [False, True])

@@ -6,7 +6,7 @@ import pytest
 from no2splash.grid import make_grid
 from no2splash.simulation.granules import granule_name
 from no2splash.sources import overpass
-from tests.ingest.orbits import orbit_swath
+from testbed.orbits import orbit_swath
 
 LONDON = make_grid((-1, 51, 1, 52), (1, 1))
 

@@ -8,7 +8,7 @@ import pytest
 
 from no2splash.sources.http import SourceError
 from no2splash.sources.remote import BLOCK_BYTES, RemoteFile
-from tests.sources.server import Reply, drop_after
+from testbed.server import Reply, drop_after
 
 CONTENT = np.random.default_rng(0).bytes(10 * BLOCK_BYTES + 123)
 MD5 = hashlib.md5(CONTENT).hexdigest()

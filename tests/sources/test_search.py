@@ -8,8 +8,8 @@ from no2splash.errors import DataWarning
 from no2splash.simulation.granules import granule_name
 from no2splash.sources.http import SourceError
 from no2splash.sources.search import search
-from tests.sources.stand_ins import mirror_key
-from tests.workflows import town
+from testbed import town
+from testbed.stand_ins import mirror_key
 
 SPANS = [(town.day(1), town.day(1)), (town.day(3), town.day(4))]
 
@@ -22,8 +22,8 @@ def names(services, tmp_path):
 
 
 def found(sources):
-    offers, complete = search(sources, town.GRIDDING.grid, SPANS)
-    return [offer.name for offer in offers], complete
+    listings, complete = search(sources, town.GRIDDING.grid, SPANS)
+    return [listing.name for listing in listings], complete
 
 
 def test_the_catalogue_is_asked_first(services, names):
@@ -53,6 +53,6 @@ def test_a_folder_replaces_the_services(services, names, tmp_path):
     shutil.copy(original, tmp_path / original.name.replace("NO2", "CH4"))
     (tmp_path / original.name).write_bytes(b"a copy that was cut off")
     with pytest.warns(DataWarning, match="1 netCDF files.*renamed.nc"):
-        offers, _ = search(replace(services.sources, folder=tmp_path), town.GRIDDING.grid, SPANS)
-    assert {offer.path for offer in offers} == {original.with_name(f"{n}.nc") for n in names}
+        listings, _ = search(replace(services.sources, folder=tmp_path), town.GRIDDING.grid, SPANS)
+    assert {listing.path for listing in listings} == {original.with_name(f"{n}.nc") for n in names}
     assert not services.catalogue.requests

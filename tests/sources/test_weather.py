@@ -6,7 +6,7 @@ import pytest
 from no2splash.grid import make_grid
 from no2splash.sources.http import SourceError
 from no2splash.sources.weather import OpenMeteo
-from tests.sources.server import Reply
+from testbed.server import Reply
 
 FIRST, LAST = date(2024, 6, 10), date(2024, 6, 12)
 

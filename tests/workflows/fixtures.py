@@ -4,7 +4,7 @@ import pytest
 
 from no2splash.sources import overpass
 from no2splash.workflows import daily
-from tests.workflows import town
+from testbed import town
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from no2splash.ingest.regridding import regrid
 from no2splash.panel import open_panel
 from no2splash.workflows.daily import run_daily
 from no2splash.workflows.ingestion import ingest_granules
-from tests.workflows import town
+from testbed import town
 
 WIND = {"variables": ["wind_speed_10m"]}
 

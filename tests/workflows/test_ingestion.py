@@ -6,7 +6,7 @@ import xarray as xr
 from no2splash.errors import DataWarning
 from no2splash.importers.exog import read_exog
 from no2splash.workflows.ingestion import ingest_granules
-from tests.workflows import town
+from testbed import town
 
 
 @pytest.mark.parametrize("way", ["one process", "processes", "dask"])

@@ -15,7 +15,7 @@ import shapely
 from no2splash.sources.http import Http
 from no2splash.sources.names import parse_name
 from no2splash.sources.search import Sources
-from tests.sources.server import Reply, Server, as_json, serve_file
+from testbed.server import Reply, Server, as_json, serve_file
 
 ACCOUNT = {"username": "analyst@example.org", "password": "p&ss wörd=1"}
 _FILTER = re.compile(

@@ -1,4 +1,4 @@
-"""Interrupt a workspace's runs, and check that it ends up like one that was left in peace."""
+"""Interrupt a workspace's runs, and check that it ends up like one that was never interrupted."""
 
 import multiprocessing
 import resource
@@ -13,36 +13,36 @@ from no2splash.ingest.workspace import open_workspace
 from no2splash.panel import open_panel
 from no2splash.workflows.daily import run_daily
 from no2splash.workflows.ingestion import ingest_granules
-from tests.workflows import town
+from testbed import town
 
 EXPLAINED = 3
 """A child's exit code after an error that no2splash explained."""
 _START = 9
 
 
-class Ordeal:
+class CrashHarness:
     """Two workspaces fed alike. Each day brings two granules, and replaces those of an earlier."""
 
     def __init__(self, folder, services):
         self.folder, self.services, self.today = folder, services, _START - 1
-        self.calm, self.tried = (
-            town.configure(folder / name, services) for name in ("calm", "tried")
+        self.reference, self.interrupted = (
+            town.configure(folder / name, services) for name in ("reference", "interrupted")
         )
-        self.workspace = self.tried.with_name("workspace")
+        self.workspace = self.interrupted.with_name("workspace")
         for number in range(_START - 3):
             services.publish(town.granule(folder, number))
         self.next_day()
         self.recover()
 
     def next_day(self):
-        """Publish a day and work it in peace. Returns the seconds that each command took."""
+        """Publish a day and run it without interruption. Returns the seconds that each command took."""
         self.today += 1
         late = town.granule(self.folder, self.today - 3)
         for path in (*town.near_real_time(self.folder, self.today), late):
             self.services.publish(path)
         seconds, start = {}, time.perf_counter()
         for command in ("ingest", "run"):
-            self.work(command, self.calm)
+            self.work(command, self.reference)
             seconds[command] = time.perf_counter() - start
         return seconds
 
@@ -59,7 +59,7 @@ class Ordeal:
             if largest_file is not None:
                 resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
             try:
-                self.work(command, self.tried)
+                self.work(command, self.interrupted)
             except No2SplashError:
                 sys.exit(EXPLAINED)
 
@@ -97,13 +97,13 @@ class Ordeal:
         for path in (self.workspace / "panel.nc", *self.workspace.glob("latest/[a-z]*.nc")):
             assert not path.exists() or xr.load_dataset(path)["no2"].size
         self.services.mirror.requests.clear()
-        self.work("run", self.tried)
+        self.work("run", self.interrupted)
         fetched = {town.parse_name(request.path) for request in self.services.mirror.downloads}
         assert kept <= self.kept() and not fetched & kept
 
-        both = (self.workspace, self.calm.with_name("workspace"))
+        both = (self.workspace, self.reference.with_name("workspace"))
         xr.testing.assert_identical(*(open_panel(w / "panel.nc") for w in both))
         xr.testing.assert_equal(*(xr.load_dataset(w / "latest/forecast.nc") for w in both))
         pd.testing.assert_frame_equal(*(pd.read_csv(w / "track_record.csv") for w in both))
-        tried, calm = ({path.relative_to(w) for path in w.rglob("*")} for w in both)
-        assert tried == calm
+        interrupted, reference = ({path.relative_to(w) for path in w.rglob("*")} for w in both)
+        assert interrupted == reference

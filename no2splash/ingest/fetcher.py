@@ -14,8 +14,8 @@ from no2splash.parallel import run_tasks
 from no2splash.progress import track
 from no2splash.sources import copernicus
 from no2splash.sources.http import SourceError, TransientError
+from no2splash.sources.listing import GranuleListing
 from no2splash.sources.mirror import open_on_mirror
-from no2splash.sources.offer import Offer
 from no2splash.sources.remote import RemoteFile
 from no2splash.sources.search import Sources
 
@@ -24,10 +24,10 @@ GIVE_UP_AFTER = 5
 
 
 @dataclass(frozen=True)
-class Fetched:
+class FetchResult:
     """A granule's contribution, or else why there is none."""
 
-    offer: Offer
+    listing: GranuleListing
     contribution: Packed | None = None
     """Packed by the worker: for a continent that is half the work, and would not scale here."""
     received: int = 0
@@ -35,14 +35,14 @@ class Fetched:
     unreachable: bool = False
 
 
-class _Health:
+class _OutageCounter:
     """Stops a long batch from waiting out the retries of every granule during an outage."""
 
     def __init__(self) -> None:
         self.down = False
         self._in_a_row = 0
 
-    def record(self, fetched: Fetched) -> Fetched:
+    def record(self, fetched: FetchResult) -> FetchResult:
         self._in_a_row = self._in_a_row + 1 if fetched.unreachable else 0
         self.down |= self._in_a_row >= GIVE_UP_AFTER
         return fetched
@@ -60,14 +60,14 @@ class Fetcher:
     ) -> None:
         self._sources, self._gridding = sources, gridding
         self._workers, self._scheduler = workers, scheduler
-        self._mirror_health, self._copernicus_health = _Health(), _Health()
+        self._mirror_outage, self._copernicus_outage = _OutageCounter(), _OutageCounter()
         self._session = copernicus.Copernicus(sources.http, sources.token_url, sources.download_url)
 
-    def fetch(self, offers: list[Offer]) -> Iterator[Fetched]:
-        """One result for each offer."""
+    def fetch(self, listings: list[GranuleListing]) -> Iterator[FetchResult]:
+        """One result for each listing."""
         lacking = []
-        for fetched in self._on_workers(offers):
-            if fetched.contribution is not None or fetched.offer.product_id is None:
+        for fetched in self._on_workers(listings):
+            if fetched.contribution is not None or fetched.listing.product_id is None:
                 yield fetched
             elif copernicus.has_account():
                 lacking.append(fetched)
@@ -81,32 +81,32 @@ class Fetcher:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _on_workers(self, offers: list[Offer]) -> Iterator[Fetched]:
+    def _on_workers(self, listings: list[GranuleListing]) -> Iterator[FetchResult]:
         if self._sources.folder is None and not self._sources.mirror_url:
-            yield from (Fetched(offer, cause="the mirror is turned off") for offer in offers)
+            yield from (FetchResult(one, cause="the mirror is turned off") for one in listings)
             return
         done = 0
         results = run_tasks(
             partial(_read, self._sources, self._gridding),
-            takewhile(lambda _: not self._mirror_health.down, offers),
-            total=len(offers),
+            takewhile(lambda _: not self._mirror_outage.down, listings),
+            total=len(listings),
             workers=self._workers,
             scheduler=self._scheduler,
             label="Granules",
         )
         for fetched in results:
             done += 1
-            yield self._mirror_health.record(fetched)
-        for offer in offers[done:]:
-            yield Fetched(offer, cause="the mirror is down", unreachable=True)
+            yield self._mirror_outage.record(fetched)
+        for listing in listings[done:]:
+            yield FetchResult(listing, cause="the mirror is down", unreachable=True)
 
-    def _from_copernicus(self, earlier: Fetched) -> Fetched:
-        if self._copernicus_health.down:
-            fetched = Fetched(earlier.offer, cause="Copernicus is down", unreachable=True)
+    def _from_copernicus(self, earlier: FetchResult) -> FetchResult:
+        if self._copernicus_outage.down:
+            fetched = FetchResult(earlier.listing, cause="Copernicus is down", unreachable=True)
         else:
-            file = self._session.open(earlier.offer)
-            fetched = _read_remote(file, earlier.offer, self._gridding)
-            self._copernicus_health.record(fetched)
+            file = self._session.open(earlier.listing)
+            fetched = _read_remote(file, earlier.listing, self._gridding)
+            self._copernicus_outage.record(fetched)
         return replace(
             fetched,
             received=earlier.received + fetched.received,
@@ -119,23 +119,23 @@ def _joined(mirror_cause: str, copernicus_cause: str) -> str:
     return f"{mirror_cause}; {copernicus_cause}"
 
 
-def _read(sources: Sources, gridding: Gridding, offer: Offer) -> Fetched:
-    if offer.path is None:
-        file = open_on_mirror(sources.http, sources.mirror_url, offer)
-        return _read_remote(file, offer, gridding)
+def _read(sources: Sources, gridding: Gridding, listing: GranuleListing) -> FetchResult:
+    if listing.path is None:
+        file = open_on_mirror(sources.http, sources.mirror_url, listing)
+        return _read_remote(file, listing, gridding)
     try:
-        return Fetched(offer, read_contribution(offer.path, gridding).pack())
+        return FetchResult(listing, read_contribution(listing.path, gridding).pack())
     except UnusableGranule as error:
-        return Fetched(offer, cause=str(error))
+        return FetchResult(listing, cause=str(error))
 
 
-def _read_remote(file: RemoteFile, offer: Offer, gridding: Gridding) -> Fetched:
+def _read_remote(file: RemoteFile, listing: GranuleListing, gridding: Gridding) -> FetchResult:
     with closing(file):
         try:
             file.connect()
-            part = read_contribution(cast(IO[bytes], file), gridding, f"{offer.name}.nc")
+            part = read_contribution(cast(IO[bytes], file), gridding, f"{listing.name}.nc")
         except (SourceError, UnusableGranule) as error:
-            return Fetched(
-                offer, None, file.received, str(error), isinstance(error, TransientError)
+            return FetchResult(
+                listing, None, file.received, str(error), isinstance(error, TransientError)
             )
-    return Fetched(offer, part.pack(), file.received)
+    return FetchResult(listing, part.pack(), file.received)

@@ -7,7 +7,7 @@ from no2splash.sources.names import NO2_PRODUCT, GranuleName, parse_name
 
 
 @dataclass(frozen=True)
-class Offer:
+class GranuleListing:
     """The name, and what else the source knows. Any of the rest can be missing."""
 
     name: GranuleName
