@@ -35,7 +35,7 @@ class CrashHarness:
         self.recover()
 
     def next_day(self):
-        """Publish a day and run it without interruption. Returns the seconds that each command took."""
+        """Publish a day and run the reference on it. Returns the seconds that each command took."""
         self.today += 1
         late = town.granule(self.folder, self.today - 3)
         for path in (*town.near_real_time(self.folder, self.today), late):
