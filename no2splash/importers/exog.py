@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,17 +15,19 @@ from no2splash.importers.daily.averaging import daily_means
 from no2splash.importers.daily.calendar import calendar_of
 from no2splash.importers.daily.cleaning import FILL, Cleaner
 from no2splash.importers.readers.files import list_files, read_sources
-from no2splash.importers.source import Request, Site, Source
+from no2splash.importers.source import LEAD, Request, Site, Source
 from no2splash.importers.spatial import remapping
 from no2splash.importers.spatial.matching import is_regional, match
 from no2splash.importers.spatial.merging import cached_weights, merge_places
 from no2splash.importers.spatial.space import Axes, Floats, Points, middle
-from no2splash.importers.variables import find_variable
+from no2splash.importers.variables import find_variable, matching_variables
+from no2splash.importers.wind import derived_sources
 from no2splash.panel import as_panel, space_dims
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AmbiguityError, warn
 from no2splash.parsing.fill_codes import NEGATIVE_CODES
 from no2splash.parsing.units import split_units
+from no2splash.parsing.weather import SPEED, U, V, is_direction, weather_kind, wind_formulas
 from no2splash.storage import PathLike
 
 log = logging.getLogger(__name__)
@@ -38,36 +40,62 @@ _OUTLIER_SPREADS = 5
 def read_exog(
     path: PathLike, panel: xr.Dataset, variables: str | Sequence[str] | None = None
 ) -> xr.Dataset:
-    """Daily series from a netCDF, GeoTIFF, CSV or xlsx file, on the panel's cells or sites.
+    """Read daily weather or other series, on the panel's cells or sites.
 
-    A region-wide series has the dimension time alone. Days run from the panel's first to the
-    last of the panel or the file, NaN where a value is absent. `variables` picks series by name;
-    without it all are taken, and a file that also holds NO2 is refused.
+    Wind given as components, or as a direction with or without a speed, is also returned as
+    `wind_u`, `wind_v` and `wind_speed` in m/s, with hours averaged as vectors. A direction itself
+    is left out. All other series keep their names and units.
+
+    Parameters
+    ----------
+    path : str or path
+        A netCDF, GeoTIFF, CSV, Parquet or xlsx file, an archive or folder of them, or a pattern.
+    panel : xarray.Dataset
+        The panel whose places and days the series are for.
+    variables : str or sequence of str, optional
+        The series to take, as a list or separated by commas. By default all that change over
+        time are taken, and a file that also holds NO2 is refused.
+
+    Returns
+    -------
+    xarray.Dataset
+        Series along (time) for the whole region, or along time and the panel's space. A dimension
+        `lead` in the file is kept. Days run from the panel's first to the last of the panel or
+        the file, with NaN where a value is absent.
+
+    Examples
+    --------
+    >>> panel = ns.open_panel("panel.nc")  # doctest: +SKIP
+    >>> weather = ns.read_exog("era5.nc", panel, ["u10", "v10", "blh"])  # doctest: +SKIP
+    >>> ns.forecast(panel, exog=weather)  # doctest: +SKIP
     """
     panel = as_panel(panel)
     space = _space_of(panel)
     wanted = variables.split(",") if isinstance(variables, str) else list(variables or ())
+    wanted = [name.strip() for name in wanted if name.strip()]
     west, south, east, north = space.bbox
     margin = _MARGIN_DEGREES
+    offered: dict[str, None] = {}
     request = Request(
-        partial(_choose, [name.strip() for name in wanted if name.strip()]),
+        partial(_choose, wanted, offered),
         area=(west - margin, max(south - margin, -90), east + margin, min(north + margin, 90)),
         sites=_sites_of(space),
-        regional=True,
+        exog=True,
     )
     try:
         sources = read_sources(list_files(path), request)
+        for name in wanted:
+            if not _inputs_of(name, list(offered)):
+                find_variable(name, list(offered), Path(path), _FLAG)
         by_name: dict[str, list[Source]] = {}
         bare = {source.name: split_units(source.name)[0] for source in sources}
         for source in sources:
             name = bare[source.name] if len(set(bare.values())) == len(bare) else source.name
             name = name or (wanted[0] if wanted else Path(path).stem)
             by_name.setdefault(name, []).append(source)
-        series = {name: _series(name, own, space, panel) for name, own in by_name.items()}
+        series = _with_wind(by_name, partial(_series, space, panel), None if wanted else path)
     except AmbiguityError as doubt:
         raise InputError(f"{doubt.cause} {doubt.edit}".strip()) from None
-    if not wanted:
-        series = _varying(series, path)
     for name in (name for name, values in series.items() if _repeats(values, panel["no2"])):
         leak = f"{name} in {path} is the panel's own NO2, which gives away the answer."
         if not wanted:
@@ -99,14 +127,25 @@ def _sites_of(space: Axes | Points) -> dict[str, Site]:
     return {names.fold(name): Site(n, name, space.lat[n], space.lon[n]) for n, name in listed}
 
 
-def _choose(wanted: list[str], offered: Sequence[str], path: Path) -> list[str]:
+def _inputs_of(wanted: str, offered: Sequence[str]) -> list[str]:
+    """The offered series that have the wanted name or, failing that, from which it follows."""
+    if found := matching_variables(wanted, offered):
+        return found if len(found) == 1 else []
+    if formula := wind_formulas(dict.fromkeys(offered), quiet=True).get(wanted):
+        return list(formula.inputs)
+    return [name for name in offered if weather_kind(name) == wanted][:1]
+
+
+def _choose(
+    wanted: list[str], seen: dict[str, None], offered: Sequence[str], path: Path
+) -> list[str]:
     """The series asked for, or all. NO2 would hand the model the answer, so it must be named."""
-    if wanted:
-        chosen = [find_variable(name, offered, path, _FLAG) for name in wanted]
-        if chosen.count("") > 1:
+    seen |= dict.fromkeys(offered)
+    chosen = [one for name in wanted for one in _inputs_of(name, offered)] if wanted else [*offered]
+    if wanted and list(offered) == [""]:
+        if len(wanted) > 1:
             raise InputError(f"{path} holds one series. Give {_FLAG} one name, or leave it out.")
-    else:
-        chosen = list(offered)
+        chosen = [""]
     if leaks := [name or path.stem for name in chosen if names.is_no2(name or path.stem)]:
         if not wanted:
             others = [name for name in chosen if name and name not in leaks]
@@ -122,7 +161,36 @@ def _choose(wanted: list[str], offered: Sequence[str], path: Path) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
+def _with_wind(
+    by_name: dict[str, list[Source]],
+    average: Callable[[str, list[Source]], xr.DataArray],
+    unpicked: PathLike | None,
+) -> dict[str, xr.DataArray]:
+    """The daily series, with the standard ones of the wind in place of any direction."""
+    series = {name: average(name, own) for name, own in by_name.items() if not is_direction(name)}
+    formulas = wind_formulas({name: own[0].units for name, own in by_name.items()})
+    wind = {}
+    for name, formula in formulas.items():
+        values = average(name, derived_sources(formula, by_name))
+        # Days that a fill code was averaged into are already gaps in the inputs.
+        for given in (series[one] for one in formula.inputs if one in series):
+            values = values.where(given.reindex_like(values).notnull())
+        wind[name] = values.assign_attrs(formula.attrs)
+    return series | wind if unpicked is None else _varying(series | wind, unpicked)
+
+
 def _series(
+    space: Axes | Points, panel: xr.Dataset, name: str, sources: list[Source]
+) -> xr.DataArray:
+    """One series, with a dimension `lead` if its sources have leads."""
+    if all(source.lead is None for source in sources):
+        return _daily(name, sources, space, panel)
+    leads = sorted({source.lead or 0 for source in sources})
+    parts = [_daily(name, [s for s in sources if (s.lead or 0) == k], space, panel) for k in leads]
+    return xr.concat(parts, pd.Index(leads, name=LEAD), join="outer")
+
+
+def _daily(
     name: str, sources: list[Source], space: Axes | Points, panel: xr.Dataset
 ) -> xr.DataArray:
     path, counts = sources[0].path, Counter[str]()
@@ -182,6 +250,10 @@ def _varying(series: dict[str, xr.DataArray], path: PathLike) -> dict[str, xr.Da
     kept = {name: one for name, one in series.items() if (one.max("time") > one.min("time")).any()}
     if not kept:
         raise InputError(f"No series in {path} changes from day to day. Check the file.")
+    if U in series and V in series:  # A steady component is still half of the wind.
+        kept = {
+            n: one for n, one in series.items() if n in kept or weather_kind(n) in (U, V, SPEED)
+        }
     if constant := [name for name in series if name not in kept]:
         warn(f"{path}: left out, as they never change: {names.listing(constant)}.")
     log.info("Exogenous series: %s", names.listing(list(kept), 30))
@@ -190,6 +262,7 @@ def _varying(series: dict[str, xr.DataArray], path: PathLike) -> dict[str, xr.Da
 
 def _repeats(values: xr.DataArray, no2: xr.DataArray) -> bool:
     """Whether a series is the NO2, or its regional mean, in whatever units."""
+    values = values.isel({LEAD: 0}, drop=True, missing_dims="ignore")
     no2 = no2 if values.ndim > 1 else no2.mean(space_dims(no2))
     one, other = (part.to_numpy().ravel() for part in xr.align(values, no2))
     both = ~np.isnan(one + other)

@@ -13,6 +13,8 @@ from no2splash.importers.spatial.space import Floats, Indices, Space
 from no2splash.parsing.dates import Times
 from no2splash.storage import INHERITED
 
+LEAD = "lead"
+
 
 class Site(NamedTuple):
     number: int
@@ -36,8 +38,8 @@ class Request:
     start: np.datetime64 | None = None
     crs: Any = None
     swap: bool = False
-    regional: bool = False
-    """Whether to offer series over time alone from a file that also has a grid."""
+    exog: bool = False
+    """Whether to read weather: leads, compass points, and series over time alone beside a grid."""
 
 
 class Scene(NamedTuple):
@@ -65,6 +67,8 @@ class Source:
     untagged: bool = False
     """A raster that declares no nodata value, so that masked cells may hold 0."""
     dropped: Counter[str] = field(default_factory=Counter)
+    lead: int | None = None
+    """For weather as it was forecast: how many days ahead."""
 
 
 def credit_in(attrs: Mapping[Any, Any]) -> dict[str, str]:

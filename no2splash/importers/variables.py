@@ -23,12 +23,16 @@ _ANCILLARY = re.compile(
 )
 
 
+def matching_variables(wanted: str, names: Sequence[str]) -> list[str]:
+    """The names that are the wanted one: exactly, else but for case, else but for units."""
+    matches = ([n for n in names if form(n) == form(wanted)] for form in (str, fold, key_of))
+    return next(filter(None, matches), [])
+
+
 def find_variable(wanted: str, names: Sequence[str], path: Path, flag: str) -> str:
     """The file's name for the variable that the user asked for."""
-    for form in (str, fold, key_of):
-        found = [name for name in names if form(name) == form(wanted)]
-        if len(found) == 1:
-            return found[0]
+    if len(found := matching_variables(wanted, names)) == 1:
+        return found[0]
     if list(names) == [""]:
         return ""
     remedy = f"Give {flag} one of: {listing(names, 30)}."

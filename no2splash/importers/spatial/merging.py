@@ -84,6 +84,15 @@ def cached_weights(
     return weights_of
 
 
+def same_places(one: Space | None, other: Space | None) -> bool:
+    """Whether two sources number the same places in the same order."""
+    if isinstance(one, Points) and isinstance(other, Points):
+        return one.names == other.names and np.array_equal(
+            [one.lat, one.lon], [other.lat, other.lon], equal_nan=True
+        )
+    return one is other or bool(one and other and _identity(one) == _identity(other))
+
+
 def _identity(space: Space) -> Hashable:
     if isinstance(space, Axes):
         return space.lat.edges.tobytes(), space.lon.edges.tobytes()

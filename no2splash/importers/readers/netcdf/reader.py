@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,9 +18,10 @@ from no2splash.grid import MAX_VALUES
 from no2splash.importers.readers.layer_dates import counted_days, dated_layers
 from no2splash.importers.readers.netcdf.space import FileSpace, find_space, texts_of
 from no2splash.importers.readers.netcdf.times import counts_time, find_times
-from no2splash.importers.source import Request, Scene, Source, credit_in
+from no2splash.importers.source import LEAD, Request, Scene, Source, credit_in
 from no2splash.parsing import names
 from no2splash.parsing.dates import Times, decode_cf_times
+from no2splash.parsing.weather import compass_degrees, is_direction
 
 _GDAL_BAND = r"Band\d+"
 _VALUES_PER_READ = 16_000_000
@@ -37,7 +39,7 @@ def read_netcdf(path: Path, request: Request) -> list[Source]:
     with _opened(path) as data:
         _check_complete(path)
         layout = find_space(data, path, request)
-        parts = _parts(data, layout, request.regional)
+        parts = _parts(data, layout, request.exog)
         if not parts:
             _refuse_empty(path)
         labels = list(parts)
@@ -54,10 +56,12 @@ def read_netcdf(path: Path, request: Request) -> list[Source]:
             ]
         sources = []
         for name in request.choose(list(parts), path):
-            values = _select(data, parts[name])
-            own = layout if set(layout.dims) <= set(values.dims) else FileSpace(None)
-            dim, times, utc = find_times(data, values, own, path, request)
-            sources.append(_source(data, path, name, parts[name], own, dim, times, utc))
+            for lead, part in _leads(data, parts[name], path, request).items():
+                values = _select(data, part)
+                own = layout if set(layout.dims) <= set(values.dims) else FileSpace(None)
+                dim, times, utc = find_times(data, values, own, path, request)
+                source = _source(data, path, name, part, own, dim, times, utc)
+                sources.append(replace(source, lead=lead))
         return sources
 
 
@@ -136,15 +140,16 @@ def _refuse_empty(path: Path) -> None:
     )
 
 
-def _parts(data: xr.Dataset, layout: FileSpace, regional: bool) -> dict[str, _Part]:
+def _parts(data: xr.Dataset, layout: FileSpace, exog: bool) -> dict[str, _Part]:
     """The variables over the file's space. A dimension of band names is split into its bands."""
     parts = {}
     for name, values in data.data_vars.items():
-        series = values.ndim == 1 and names.fold(str(values.dims[0])) in names.DATE
+        along = [names.fold(str(dim)) for dim in values.dims if dim != LEAD]
+        series = len(along) == 1 and along[0] in names.DATE
         if (
-            values.dtype.kind not in "fiu"
+            (values.dtype.kind not in "fiu" and not is_direction(str(name)))
             or not values.ndim
-            or not (set(layout.dims) <= set(values.dims) or (regional and series))
+            or not (set(layout.dims) <= set(values.dims) or (exog and series))
             or name in layout.variables
             or counts_time(values)
             or re.search(r"(^|_)(bounds|bnds)$", str(name))
@@ -173,6 +178,18 @@ def _parts(data: xr.Dataset, layout: FileSpace, regional: bool) -> dict[str, _Pa
         if set(_select(data, part).dims) - set(layout.dims)
     }
     return daily or parts
+
+
+def _leads(data: xr.Dataset, part: _Part, path: Path, request: Request) -> dict[int | None, _Part]:
+    """A weather variable at each of its leads, or else the whole variable."""
+    if not request.exog or LEAD not in data[part.variable].dims:
+        return {None: part}
+    leads = data[LEAD].to_numpy()
+    if str(data[LEAD].attrs.get("units")).startswith("hour"):
+        leads = leads / 24
+    if leads.dtype.kind not in "fiu" or (leads % 1).any() or len(set(leads)) < len(leads):
+        raise InputError(f"{path}: {LEAD} must count whole days ahead, each once. Correct it.")
+    return {int(k): _Part(part.variable, part.layer | {LEAD: n}) for n, k in enumerate(leads)}
 
 
 def _select(data: xr.Dataset, part: _Part) -> xr.DataArray:
@@ -212,6 +229,8 @@ def _scenes(
         single = {d: 0 for d in values.dims if d != dim and d not in layout.dims}
         block = values.variable.isel({**along, **single, **layout.slices}).load()
         array = block.transpose(*along, *layout.dims).to_numpy()
+        if array.dtype.kind in "OSU":
+            array = compass_degrees(array.ravel()).reshape(array.shape)
         return [layout.flatten(layer) for layer in (array[None] if dim is None else array)]
 
     step = max(_VALUES_PER_READ // layout.values_read, 1)

@@ -17,10 +17,11 @@ from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.readers.tables.times import RowTimes
 from no2splash.importers.source import Request, Source
 from no2splash.importers.spatial.coordinates import named_points
-from no2splash.importers.spatial.space import Indices, Points
+from no2splash.importers.spatial.space import Floats, Indices, Points
 from no2splash.parsing import names
 from no2splash.parsing.dates import is_day_number, parse_dates
 from no2splash.parsing.units import split_units
+from no2splash.parsing.weather import compass_degrees, is_direction
 from no2splash.storage import INHERITED
 
 Variables = dict[str, Callable[[], Source]]
@@ -68,7 +69,7 @@ def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> 
     if table.named(names.PARAMETER):
         columns = table.named(names.VALUE) or columns
     variables: Variables = {}
-    numeric = list(filter(table.is_numeric, columns))
+    numeric = [n for n in columns if table.is_numeric(n) or is_direction(table.header[n])]
     # A column of "12 ppb" is offered too, so that the message names its first cell.
     for column in numeric or [n for n in columns if names.is_no2(table.header[n])]:
         for name, rows in _parameters(table, column).items():
@@ -103,6 +104,10 @@ def _twice(table: TextTable, name: str) -> Source:
     raise InputError(f"{table.where()} has two columns named {name!r}. Give each its own name.")
 
 
+def _numbers(table: TextTable, name: str, column: int) -> Floats:
+    return compass_degrees(table.cells[:, column]) if is_direction(name) else table.numbers(column)
+
+
 def _long(
     table: TextTable,
     name: str,
@@ -113,7 +118,7 @@ def _long(
     places: Indices,
 ) -> Source:
     table = replace(table, cells=table.cells[rows], lines=table.lines[rows])
-    values, when = table.numbers(column), times.times[rows]
+    values, when = _numbers(table, name, column), times.times[rows]
     return table_source(table, name, [column], points, when, times.utc, places[rows], values)
 
 
@@ -149,7 +154,7 @@ def _column_per_site(
         site, count = Counter(points.names).most_common(1)[0]
         if count > 1:
             _twice(table, site)
-        values = np.column_stack([table.numbers(column) for column in ordered])
+        values = np.column_stack([_numbers(table, name, column) for column in ordered])
         when, places = times.times[:, None], np.arange(len(ordered))
         return table_source(table, name, ordered, points, when, times.utc, places, values)
 

@@ -34,7 +34,7 @@ def table_source(
         line = table.where(int(np.argmax(places < 0)) * len(table.cells) // len(places))
         message = f"{line} has no site or position. {lost:,} such values are left out."
         warn(message)
-    kept = np.flatnonzero((places >= 0) & ~np.isnan(values))
+    kept = np.flatnonzero(places >= 0)
     # A scene an hour: pixels that each have their own time would otherwise make a scene each.
     hours = times[kept].astype("datetime64[h]")
     order = np.argsort(hours, kind="stable")
@@ -42,7 +42,7 @@ def table_source(
 
     def scenes() -> Iterator[Scene]:
         for start, rows in zip(starts, np.split(kept[order], first[1:]), strict=False):
-            yield Scene(start, values[rows], places[rows])
+            yield Scene(start.astype(times.dtype), values[rows], places[rows])
 
     marks = {key: table.cells[:, column] for key in INHERITED for column in table.named([key])}
     if "source" in marks and len(set(marks["source"])) > 1:
