@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.storage import PathLike, provenance, read_netcdf, write_netcdf
 
@@ -90,19 +90,33 @@ def space_dims(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     return ("site",) if "site" in data.dims else ("lat", "lon")
 
 
-def flatten(values: xr.DataArray) -> NDArray[np.float64]:
+def flatten(values: xr.DataArray) -> Floats:
     """The values with space as one last axis, in the order of the cell numbers."""
     space = space_dims(values)
     array = values.transpose(..., *space).to_numpy().astype(np.float64)
     return array.reshape(*array.shape[: -len(space)], -1)
 
 
-def cell_positions(data: xr.Dataset | xr.DataArray) -> NDArray[np.float64]:
+def cell_positions(data: xr.Dataset | xr.DataArray) -> Floats:
     """Longitude and latitude of every cell or site, shape (N, 2)."""
     lon, lat = data["lon"].to_numpy(), data["lat"].to_numpy()
     if "site" not in data.dims:
         lon, lat = np.meshgrid(lon, lat)
     return np.column_stack([lon.ravel(), lat.ravel()]).astype(np.float64)
+
+
+def cell_names(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """The sites' names, or each cell's position to as many decimals as tell cells apart."""
+    if "site" in data.dims:
+        return [str(name) for name in data["site"].to_numpy()]
+    lats, lons = data["lat"].to_numpy(), data["lon"].to_numpy()
+    step = np.abs([*np.diff(lats), *np.diff(lons), 1.0]).min()
+    decimals = max(2, int(np.ceil(-np.log10(step) + 0.1)))
+    rows = [f"{abs(lat):.{decimals}f}°{'S' if lat < 0 else 'N'}" for lat in lats]
+    columns = [
+        f"{abs(lon):.{decimals}f}°{'W' if lon < 0 else 'E'}" for lon in (lons + 180) % 360 - 180
+    ]
+    return [f"{row} {column}" for row in rows for column in columns]
 
 
 def digest(values: xr.DataArray) -> str:
