@@ -1,20 +1,31 @@
 """Reading and writing no2splash's own files, so that nothing stored is ever half written."""
 
 import json
+import mmap
 import os
+import platform
 import re
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import shutil
+import tempfile
+import time
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
 
-from no2splash.errors import InputError, No2SplashError
+from no2splash.errors import DataWarning, InputError, No2SplashError
+
+if TYPE_CHECKING:
+    import netCDF4
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
@@ -31,16 +42,23 @@ _COORDINATE_ATTRS = {
     "origin": {"long_name": "last day of the window"},
     "exog": {"long_name": "exogenous series"},
 }
+# A temporary file's name says who writes it, so that others can tell when it is abandoned.
+_HOST = f"{zlib.crc32(platform.node().encode()):08x}"
+_WRITER = re.compile(r"\.partial-(?P<host>\w{8})\.(?P<pid>\d{1,9})\.")
+_LONGEST_WRITE_SECONDS = 24 * 3600
 # Spreadsheets in many countries also start a new cell at a semicolon, a tab or a line break.
 _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA_AHEAD = r"(?=[ '\"]*[=+\-@])"
 
 
 @contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Give a temporary path to write to; on success it replaces `path` in one step."""
+def atomic_path(path: PathLike, outdates: Iterable[Path] = ()) -> Iterator[Path]:
+    """Give a temporary path to write to; on success it replaces `path` in one step.
+
+    `outdates` are files derived from the earlier version. They go just before it does.
+    """
     path = Path(path)
-    temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
+    temporary = path.with_name(f".partial-{_HOST}.{os.getpid()}.{secrets.token_hex(2)}-{path.name}")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     try:
@@ -49,18 +67,80 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         raise InputError(
             f"{path.parent} cannot be made a folder ({error.strerror}). Choose another place."
         ) from None
+    _clear_abandoned(path.parent)
     try:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
+        for derived in outdates:
+            derived.unlink(missing_ok=True)
         temporary.replace(path)
     except OSError as error:
+        remedy = (
+            "If it is open in another program, close it; otherwise check the permissions"
+            if isinstance(error, PermissionError)
+            else "Check the free space"
+        )
         raise No2SplashError(
             f"{path} could not be written ({error.strerror or error}). Any earlier version is "
-            "intact. Check the free space and the permissions, then run again."
+            f"intact. {remedy}, then run again."
         ) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the temporary files of writers that were killed."""
+    for path in folder.glob(".partial-*-*"):
+        with suppress(OSError):  # Another process may clear it first.
+            if path.is_file() and not _may_be_in_use(path):
+                path.unlink()
+
+
+def _may_be_in_use(temporary: Path) -> bool:
+    writer = _WRITER.match(temporary.name)
+    if not writer or time.time() - temporary.stat().st_mtime > _LONGEST_WRITE_SECONDS:
+        return False
+    return writer["host"] != _HOST or psutil.pid_exists(int(writer["pid"]))
+
+
+@contextmanager
+def writing_results(folder: PathLike, command: str) -> Iterator[None]:
+    """Mark a folder as unfinished while `command` replaces several of its files.
+
+    The mark stays if the block fails, or is killed, after it has changed a file.
+    """
+    mark = Path(folder) / f"UNFINISHED-{command}.txt"
+    was_marked = mark.exists()
+    write_text(
+        mark,
+        f"`no2splash {command}` has not finished writing this folder, so its files may be of "
+        "different runs. If it was interrupted, run it again.\n",
+    )
+    before = _file_versions(mark.parent)
+    try:
+        yield
+    except BaseException:
+        if not was_marked and _file_versions(mark.parent) == before:
+            mark.unlink(missing_ok=True)
+        raise
+    mark.unlink(missing_ok=True)
+
+
+def _file_versions(folder: Path) -> dict[str, int]:
+    return {path.name: path.lstat().st_mtime_ns for path in folder.glob("[!.]*")}
+
+
+def warn_if_unfinished(folder: Path) -> None:
+    """Warn the reader of a folder that `writing_results` left marked."""
+    for mark in sorted(folder.glob("UNFINISHED-*.txt")):
+        command = mark.stem.removeprefix("UNFINISHED-")
+        warnings.warn(
+            f"{folder} may hold files of different runs, as `no2splash {command}` did not finish "
+            "writing it. Run that again.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -117,7 +197,7 @@ def credit(data: xr.Dataset) -> str:
     return next((str(text) for text in stated if text), "")
 
 
-def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
+def write_netcdf(data: xr.Dataset, path: PathLike, outdates: Iterable[Path] = ()) -> None:
     """Write CF netCDF-4 atomically, stamped with the format version."""
     data = data.drop_encoding().assign_attrs(
         Conventions="CF-1.11", format_version=np.int32(FORMAT_VERSION)
@@ -130,11 +210,41 @@ def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
         encoding[name] = _encoding(variable, may_have_gaps=name not in {*data.coords, *bounds})
     # CF lets time come before the sites only as the record dimension.
     records = ["time"] if {"time", "site"} <= set(data.dims) else []
-    with atomic_path(path) as temporary:
+    with atomic_path(path, outdates) as temporary, _ascii_path(temporary) as target:
         try:
-            data.to_netcdf(temporary, engine="netcdf4", encoding=encoding, unlimited_dims=records)
+            data.to_netcdf(target, engine="netcdf4", encoding=encoding, unlimited_dims=records)
         except RuntimeError as error:  # How the netCDF library reports a full disk.
             raise OSError(str(error)) from error
+
+
+def _is_ascii(path: Path | str) -> bool:
+    """On Windows the netCDF library cannot open any other path, such as one through `málaga`."""
+    return str(Path(path).absolute()).isascii()
+
+
+@contextmanager
+def _ascii_path(path: Path) -> Iterator[Path]:
+    """Give a path that the netCDF library can write, and move the result to `path`."""
+    # Windows keeps temporary files under the user's name, and has a folder that all may write.
+    places = filter(None, [tempfile.gettempdir(), os.environ.get("PUBLIC")])
+    if _is_ascii(path) or not (place := next(filter(_is_ascii, places), None)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(dir=place) as folder:
+        yield Path(folder, "data.nc")
+        shutil.copyfile(Path(folder, "data.nc"), path)
+
+
+def open_netcdf(path: PathLike) -> "netCDF4.Dataset":
+    """Open a file with the netCDF library, whatever letters its path holds."""
+    import netCDF4
+
+    path = Path(path)
+    if _is_ascii(path):
+        return netCDF4.Dataset(path)
+    with path.open("rb") as file:  # Mapped, not read, so that a large file costs no memory.
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return netCDF4.Dataset("mapped", memory=mapped)
 
 
 def _described(name: str, variable: xr.Variable, data: xr.Dataset) -> dict[str, Any]:
@@ -171,12 +281,15 @@ def read_netcdf(path: PathLike) -> xr.Dataset:
     if not path.is_file():
         raise InputError(f"{path}: no such file. Check the path.")
     try:
-        data = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+        with closing(xr.backends.NetCDF4DataStore(open_netcdf(path))) as store:
+            data = xr.open_dataset(store, decode_timedelta=False).load()
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} cannot be read as netCDF ({getattr(error, 'strerror', None) or error}). "
             "Make or copy it again; for a table or a GeoTIFF use `no2splash import`."
         ) from None
+    data.set_close(None)
+    data.encoding["source"] = str(path.absolute())
     if "no2splash_version" in data.attrs and data.attrs.get("format_version", 0) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {data.attrs['format_version']}, and this no2splash reads "

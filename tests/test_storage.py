@@ -1,6 +1,8 @@
 import csv
 import json
+import os
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +86,35 @@ def test_a_file_from_a_newer_version_is_refused(tmp_path):
     xr.Dataset(attrs={"no2splash_version": "9", "format_version": 2}).to_netcdf(tmp_path / "new.nc")
     with pytest.raises(InputError, match="Upgrade"):
         storage.read_netcdf(tmp_path / "new.nc")
+
+
+def test_a_file_held_open_elsewhere_is_named_as_such(tmp_path, monkeypatch):
+    def held(source, target):
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(os, "replace", held)
+    with pytest.raises(No2SplashError, match="open in another program") as raised:
+        storage.write_text(tmp_path / "scores.csv", "")
+    assert isinstance(raised.value.__cause__, PermissionError)
+
+
+def test_the_netcdf_library_is_never_given_a_path_that_windows_would_garble(tmp_path, monkeypatch):
+    given, library = [], netCDF4.Dataset
+
+    class Recording(type):  # xarray needs a class here, and the library's own cannot be extended.
+        def __call__(cls, path, *arguments, **options):
+            given.append(str(path))
+            return library(path, *arguments, **options)
+
+        def __instancecheck__(cls, instance):
+            return isinstance(instance, library)
+
+    monkeypatch.setattr(netCDF4, "Dataset", Recording("Dataset", (), {}))
+    path, data = tmp_path / "málaga/día.nc", xr.Dataset({"z": ("x", [1.0]), "a": ("x", [2.0])})
+    storage.write_netcdf(data, path)
+    read = storage.read_netcdf(path)
+    assert read.equals(data) and list(read) == ["z", "a"]
+    assert len(given) == 2 and all(name.isascii() for name in given)
+    path.write_bytes(b"")
+    with pytest.raises(InputError, match="cannot be read as netCDF"):
+        storage.read_netcdf(path)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from no2splash.errors import InputError
 from no2splash.forecasting.scores import score
-from no2splash.storage import PathLike, read_netcdf, write_csv, write_netcdf
+from no2splash.storage import PathLike, read_netcdf, warn_if_unfinished, write_csv, write_netcdf
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +34,9 @@ class BacktestResult:
 
     def save(self, folder: PathLike) -> None:
         """Write backtest.nc and scores.csv into the folder."""
-        write_netcdf(self.data, Path(folder) / "backtest.nc")
-        write_csv(self.scores, Path(folder) / "scores.csv")
+        scores, table = self.scores, Path(folder) / "scores.csv"
+        write_netcdf(self.data, Path(folder) / "backtest.nc", outdates=[table])
+        write_csv(scores, table)
 
     def __repr__(self) -> str:
         models = ", ".join(self.data["model"].values)
@@ -48,4 +49,5 @@ def open_backtest(path: PathLike) -> BacktestResult:
     data = read_netcdf(path)
     if "forecast" not in data or "reference" not in data.attrs:
         raise InputError(f"{path} is not a backtest. Give the folder that `backtest` wrote.")
+    warn_if_unfinished(path.parent)
     return BacktestResult(data)
