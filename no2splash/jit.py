@@ -1,7 +1,10 @@
 """How numba kernels are compiled and cached."""
 
+import inspect
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,10 +20,17 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
     def compile_lazily(function: Function) -> Function:
         settings = {"nogil": True, "error_model": "numpy", **options}
+        # numba names its cache after the function, and unpickles it before checking its age. One
+        # left by an earlier release would fail to load if it refers to a class since renamed.
+        name = function.__qualname__
         try:
+            source = Path(inspect.getfile(function)).read_bytes()
+            function.__qualname__ = f"{name}_{zlib.crc32(source):08x}"
             return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
+        except (OSError, RuntimeError):  # There is no source file, or nowhere to write a cache.
             return cast(Function, numba.njit(**settings)(function))
+        finally:
+            function.__qualname__ = name
 
     return compile_lazily
 

@@ -15,14 +15,45 @@ _IMPORT_HINT = "Convert it with `no2splash import`."
 
 
 def open_panel(path: PathLike) -> xr.Dataset:
-    """Read a panel from netCDF. A plain file with only `no2` and its coordinates will do."""
+    """Read a panel from netCDF.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. A plain one with only `no2` and its coordinates will do; for anything else use
+        `import_panel`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `no2` along (time, lat, lon) or (time, site), with every day present and NaN for gaps.
+
+    Examples
+    --------
+    >>> ns.open_panel("panel.nc")["no2"].dims
+    ('time', 'lat', 'lon')
+    """
     panel = as_panel(read_netcdf(path), str(path))
     panel.encoding["source"] = str(path)
     return panel
 
 
 def save_panel(panel: xr.Dataset, path: PathLike) -> None:
-    """Write a panel as CF netCDF."""
+    """Write a panel as CF netCDF. An earlier file is replaced only once the new one is whole.
+
+    Parameters
+    ----------
+    panel : xarray.Dataset
+        `no2` along (time, lat, lon) or (time, site), with `time`, `lat` and `lon` coordinates.
+    path : str or path
+        The file to write. Its folder is made if need be.
+
+    Examples
+    --------
+    >>> ns.save_panel(panel.sel(time="2024-03"), "march.nc")
+    >>> ns.open_panel("march.nc").sizes["time"]
+    31
+    """
     panel = as_panel(panel)
     panel.attrs = provenance("Daily NO2 panel", {}) | panel.attrs
     write_netcdf(panel, path)

@@ -41,3 +41,13 @@ def test_kernels_work_where_no_cache_can_be_written(compiles, tmp_path):
     (tmp_path / "installed/__pycache__").touch()
     (tmp_path / "cache").touch()
     assert [compiles(), compiles()] == [True, True]
+
+
+def test_a_cache_from_before_a_class_was_renamed_is_not_read(compiles, tmp_path):
+    for name in ("Earlier", "Later"):
+        (tmp_path / "installed/probe.py").write_text(
+            f"from collections import namedtuple\n{name} = namedtuple('{name}', 'x')\n"
+            "from no2splash.jit import kernel\n@kernel()\ndef twice(pair): return 2 * pair.x\n"
+            f"def double(x): return twice({name}(x))\n"
+        )
+        assert compiles()

@@ -14,7 +14,20 @@ from no2splash.storage import PathLike, read_netcdf, warn_if_unfinished, write_c
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BacktestResult:
-    """Every forecast of a backtest, in `data`, and the scores that follow from them."""
+    """Every forecast of a backtest, and the scores that follow from them.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        The content of backtest.nc: each model's `forecast` and intervals by horizon, day and
+        cell, and the `observed` values.
+
+    Examples
+    --------
+    >>> tested = ns.backtest(panel, ["const", "persistence"], workers=1)
+    >>> table = tested.scores[["model", "horizon", "loss", "ratio"]]
+    >>> tested.save("tested")
+    """
 
     data: xr.Dataset
 
@@ -33,7 +46,13 @@ class BacktestResult:
         return score(self.data)
 
     def save(self, folder: PathLike) -> None:
-        """Write backtest.nc and scores.csv into the folder."""
+        """Write backtest.nc and scores.csv. If interrupted, it leaves no scores of another run.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write them. It is made if need be.
+        """
         scores, table = self.scores, Path(folder) / "scores.csv"
         write_netcdf(self.data, Path(folder) / "backtest.nc", outdates=[table])
         write_csv(scores, table)
@@ -44,7 +63,23 @@ class BacktestResult:
 
 
 def open_backtest(path: PathLike) -> BacktestResult:
-    """Read a backtest from its folder or from its backtest.nc."""
+    """Read a stored backtest.
+
+    Parameters
+    ----------
+    path : str or path
+        Its folder, or its backtest.nc.
+
+    Returns
+    -------
+    BacktestResult
+        Its forecasts, with the scores computed from them again.
+
+    Examples
+    --------
+    >>> ns.open_backtest("out").data["forecast"].dims
+    ('model', 'horizon', 'time', 'lat', 'lon')
+    """
     path = Path(path) / "backtest.nc" if Path(path).is_dir() else Path(path)
     data = read_netcdf(path)
     if "forecast" not in data or "reference" not in data.attrs:

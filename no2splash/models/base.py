@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError, No2SplashError
-from no2splash.models.inputs import DENSE_LIMIT, Floats, as_exog, as_floats, check_count
+from no2splash.models.inputs import DENSE_LIMIT, SizeLimits, as_exog, as_floats, check_count
 
 _DIRECT_EIGENVALUES = 120  # Up to this many cells all eigenvalues cost less than iterating for one.
 _SINGULAR = (
@@ -21,27 +22,60 @@ _SINGULAR = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted y_t = A y_t + B y_{t-1} + sum_k beta[:, k] * x_{t,k} + e_t."""
+    """A fitted `y_t = A y_t + B y_{t-1} + sum_k beta[:, k] x_{t,k} + e_t`.
+
+    It is what a model's `fit` returns; there is no need to make one by hand.
+
+    Parameters
+    ----------
+    model : Model
+        The settings that were fitted.
+    A : numpy.ndarray or scipy sparse array, shape (N, N)
+        Same-day links: `A[i, j]` is the effect of cell j on cell i.
+    B : numpy.ndarray or scipy sparse array, shape (N, N)
+        Links with the day before.
+    beta : numpy.ndarray, shape (N, K)
+        The effect of one unit of each exogenous series on each cell.
+    penalty : float
+        The fraction of lambda_max that was used; NaN for a model without a penalty.
+    converged : bool
+        Whether the solver met its tolerance.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).standard_normal((200, 12))  # simulated: days by cells
+    >>> fit = ns.Splash(penalty=0.1).fit(y)
+    >>> fit.A.shape, fit.forecast(3).shape, fit.spectral_radius < 1
+    ((12, 12), (3, 12), True)
+    """
 
     model: "Model"
     A: Any
-    """Same-day interactions, (N, N): a numpy array or a scipy sparse array."""
     B: Any
-    """Interactions with the day before, stored like `A`."""
     beta: Floats
-    """The effect of one unit of each exogenous series on each cell, (N, K)."""
     _last: Floats
     penalty: float = np.nan
-    """The fraction of lambda_max that was used."""
     converged: bool = True
     _warm: Floats | None = field(default=None)
 
     def forecast(
         self, horizon: int = 1, *, last: ArrayLike | None = None, exog: ArrayLike | None = None
     ) -> Floats:
-        """The `horizon` days after `last` (default: the last day fitted), shape (horizon, N).
+        """Forecast the days that follow `last`.
 
-        `exog` holds the exogenous series on those days, centred as in the fit.
+        Parameters
+        ----------
+        horizon : int
+            The number of days.
+        last : array_like, shape (N,), optional
+            The day to start from. Default: the last day fitted.
+        exog : array_like, shape (horizon, N, K) or (horizon, K), optional
+            The exogenous series on the days forecast, centred as in the fit.
+
+        Returns
+        -------
+        numpy.ndarray, shape (horizon, N)
+            The forecasts, centred like the data.
         """
         check_count("horizon", horizon, 1)
         cells, series = self.beta.shape
@@ -124,15 +158,8 @@ class Fit:
 
 
 @runtime_checkable
-class Model(Protocol):
+class Model(SizeLimits, Protocol):
     """Frozen settings that can be fitted to a complete, centred array of days by cells."""
-
-    @property
-    def max_cells(self) -> int | None:
-        """The most cells that `fit` accepts; None if there is no limit."""
-
-    def min_days(self, n_cells: int) -> int:
-        """The fewest days that `fit` accepts."""
 
     def fit(
         self,
@@ -142,11 +169,24 @@ class Model(Protocol):
         exog: ArrayLike | None = None,
         start: Fit | None = None,
     ) -> Fit:
-        """Fit to `y`, shape (T, N).
+        """Fit the model to an array.
 
-        `coords` (N, 2) are planar positions, east then north: column and row numbers for a grid,
-        any length unit for sites. Without them the cells lie on a line, in order. `exog` is
-        centred, (T, N, K) or region-wide (T, K). `start`, an earlier fit, only saves time.
+        Parameters
+        ----------
+        y : array_like, shape (T, N)
+            Complete, centred values: T days by N cells.
+        coords : array_like, shape (N, 2), optional
+            Planar positions, east then north: column and row numbers for a grid, any length unit
+            for sites. Without them the cells lie on a line, in order.
+        exog : array_like, shape (T, N, K) or (T, K), optional
+            Centred exogenous series, for each cell or for the whole region.
+        start : Fit, optional
+            An earlier fit to start from. It only saves time.
+
+        Returns
+        -------
+        Fit
+            The coefficients, which can forecast.
         """
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from no2splash.arrays import Floats, Integers
 from no2splash.models.base import Fit, Model
-from no2splash.models.inputs import DENSE_LIMIT, MIN_DAYS, Floats, Sample, check_count, make_sample
+from no2splash.models.inputs import DENSE_LIMIT, MIN_DAYS, Sample, check_count, make_sample
 from no2splash.models.moments import moment_matrix
-from no2splash.models.structure import Integers, band_positions
+from no2splash.models.structure import band_positions
 
 _WIDEST = 10
 _RANK_TOLERANCE = 1e-10
@@ -17,10 +18,24 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Gmwy:
-    """Least squares per equation on the unbanded moments, with A and B inside a band."""
+    """Unpenalised Yule-Walker least squares for each equation, with A and B inside a band.
+
+    I - A often comes out nearly singular, and the forecast is then wild. It takes at most 500
+    cells.
+
+    Parameters
+    ----------
+    bandwidth : int, optional
+        The band's half width. Default: chosen by the ratio of residual sums of squares.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).standard_normal((200, 12))  # simulated: days by cells
+    >>> int(np.count_nonzero(ns.Gmwy(bandwidth=1).fit(y).A))
+    22
+    """
 
     bandwidth: int | None = None
-    """The band's half width; None chooses it by the ratio of residual sums of squares."""
 
     def __post_init__(self) -> None:
         if self.bandwidth is not None:

@@ -1,25 +1,32 @@
-"""Checks on what models are given, and the rescaling that frees them from units."""
+"""Check a model's inputs, and rescale them so that results do not depend on the units."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError, NotEnoughDataError
-
-if TYPE_CHECKING:
-    from no2splash.models.base import Model
-
-Floats = NDArray[np.float64]
 
 DENSE_LIMIT = 500
 """The most cells for a model that holds N x N arrays."""
 MIN_DAYS = 10
 """The fewest days from which any coefficient is estimated."""
+
+
+class SizeLimits(Protocol):
+    """The sizes of data that a model accepts."""
+
+    @property
+    def max_cells(self) -> int | None:
+        """The most cells that `fit` accepts; None if there is no limit."""
+
+    def min_days(self, n_cells: int) -> int:
+        """The fewest days that `fit` accepts."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Sample:
 
 
 def make_sample(
-    model: "Model", y: ArrayLike, coords: ArrayLike | None, exog: ArrayLike | None
+    model: SizeLimits, y: ArrayLike, coords: ArrayLike | None, exog: ArrayLike | None
 ) -> Sample:
     """Check the arguments of `model.fit` and rescale them."""
     values = _as_array(y, "y")

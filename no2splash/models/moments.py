@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from no2splash.models.inputs import Floats, Sample
-from no2splash.models.structure import Integers
+from no2splash.arrays import Floats, Integers
+from no2splash.models.inputs import Sample
 
 _BOOTSTRAP_DRAWS = 100
 

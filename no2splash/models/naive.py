@@ -44,13 +44,25 @@ class _Naive:
 
 @dataclass(frozen=True)
 class Const(_Naive):
-    """The window's mean, which is zero for centred data."""
+    """Forecast the window's mean, which is zero for centred data.
+
+    Examples
+    --------
+    >>> ns.Const().fit([[-1.0, 2.0], [1.0, -2.0]]).forecast()
+    array([[0., 0.]])
+    """
 
     _share = 0.0
 
 
 @dataclass(frozen=True)
 class Persistence(_Naive):
-    """The last day, repeated."""
+    """Forecast the last day, repeated.
+
+    Examples
+    --------
+    >>> ns.Persistence().fit([[-1.0, 2.0], [1.0, -2.0]]).forecast()
+    array([[ 1., -2.]])
+    """
 
     _share = 1.0

@@ -14,13 +14,25 @@ from no2splash.models.tuning import Penalised, check_penalty, warm_start
 
 @dataclass(frozen=True)
 class Pvar(Penalised):
-    """Minimises sum_t ||y_t - C y_{t-1}||^2 + lambda |C|. The fit has A = 0 and B = C.
+    """A lasso VAR(1): minimises `sum_t ||y_t - C y_{t-1}||^2 + lambda |C|`.
 
-    Each cell's own exogenous values, scaled to the size of y, are further lasso regressors.
+    The fit has A = 0 and B = C. Each cell's own exogenous values, scaled to the size of y, are
+    further lasso regressors. It takes at most 500 cells.
+
+    Parameters
+    ----------
+    penalty : float, "cv" or "bic"
+        lambda as a fraction of lambda_max, the least that sets all coefficients to zero. "cv"
+        chooses it by the forecast error on the last 20% of days, and "bic" by the BIC.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).standard_normal((200, 12))  # simulated: days by cells
+    >>> int(np.count_nonzero(ns.Pvar(penalty=1.0).fit(y).B))
+    0
     """
 
     penalty: float | str = "cv"
-    """lambda as a fraction of lambda_max, or chosen by "cv" or "bic"."""
 
     _candidates = tuple(np.geomspace(1, 1e-4, 20).tolist())
 

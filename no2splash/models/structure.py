@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from no2splash.models.inputs import Floats
-
-Integers = NDArray[np.intp]
+from no2splash.arrays import Booleans, Floats, Integers
 
 _EXTRA_RINGS = 2  # An equation's moments reach this much further than its coefficients.
-_TILE_CELLS = 256
+_BLOCK_CELLS = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class CoefficientLayout:
     """The free coefficients: row i lists those of equation i, in order of their group.
 
     A *variable* numbers a column of [A B diag(beta_1) ... diag(beta_K)].
@@ -30,7 +28,7 @@ class Layout:
     series: int
 
     @cached_property
-    def free(self) -> NDArray[np.bool_]:
+    def free(self) -> Booleans:
         """False for the padding at the end of a row."""
         return np.arange(self.variables.shape[1]) < self.sizes[:, None]
 
@@ -80,7 +78,7 @@ class Layout:
         return places.reshape(cells, self.series)
 
 
-class Tile(NamedTuple):
+class EquationBlock(NamedTuple):
     """Nearby equations, whose moments are computed in one product."""
 
     equations: Integers
@@ -92,7 +90,7 @@ class Tile(NamedTuple):
     """Per equation, its places in `instruments`; the first `row_counts` are valid."""
     row_counts: NDArray[np.int64]
     columns: NDArray[np.uint32]
-    """`Layout.variables`, renumbered as if `regressors` were all the cells."""
+    """`CoefficientLayout.variables`, renumbered as if `regressors` were all the cells."""
     own: NDArray[np.uint32]
     """Each equation's own cell, as a place in `regressors`."""
 
@@ -102,14 +100,14 @@ def band_positions(coords: Floats) -> Integers:
     return _band_positions(coords.tobytes())
 
 
-def band_layout(coords: Floats, series: int) -> Layout:
+def band_layout(coords: Floats, series: int) -> CoefficientLayout:
     """The paper's structure: a group per distance up to N/4 along the band, in A and in B."""
     return _band_layout(coords.tobytes(), series)
 
 
 def neighbourhood_layout(
     coords: Floats, series: int, radius: int, directed: bool
-) -> tuple[Layout, list[Tile]]:
+) -> tuple[CoefficientLayout, list[EquationBlock]]:
     """Only nearby cells, with a group per displacement, in A and in B."""
     return _neighbourhood_layout(coords.tobytes(), series, radius, directed)
 
@@ -127,7 +125,7 @@ def _band_positions(packed: bytes) -> Integers:
 
 
 @lru_cache(maxsize=16)
-def _band_layout(packed: bytes, series: int) -> Layout:
+def _band_layout(packed: bytes, series: int) -> CoefficientLayout:
     position = _band_positions(packed)
     distance = np.abs(position[:, None] - position)
     targets, sources = np.nonzero(distance <= len(position) // 4)
@@ -137,7 +135,7 @@ def _band_layout(packed: bytes, series: int) -> Layout:
 @lru_cache(maxsize=16)
 def _neighbourhood_layout(
     packed: bytes, series: int, radius: int, directed: bool
-) -> tuple[Layout, list[Tile]]:
+) -> tuple[CoefficientLayout, list[EquationBlock]]:
     coords = np.frombuffer(packed).reshape(-1, 2)
     cells, grid = len(coords), _is_grid(coords)
     nearby = _nearby(coords, radius, grid)
@@ -159,7 +157,7 @@ def _neighbourhood_layout(
     kinds = np.ravel_multi_index(tuple(keys.T), tuple(keys.max(axis=0) + 1))
     layout = _layout(cells, targets, sources, kinds, series)
     instruments = _nearby(coords, radius + _EXTRA_RINGS, grid)
-    return layout, [_tile(part, layout, instruments) for part in _split(coords, np.arange(cells))]
+    return layout, [_block(part, layout, instruments) for part in _split(coords, np.arange(cells))]
 
 
 def _is_grid(coords: Floats) -> bool:
@@ -185,7 +183,7 @@ def _nearby(coords: Floats, radius: int, grid: bool) -> Integers:
 
 def _layout(
     cells: int, targets: Integers, sources: Integers, kinds: Integers, series: int
-) -> Layout:
+) -> CoefficientLayout:
     """Free these links in B and, off the diagonal, in A, with a group per kind in each."""
     apart, own = targets != sources, np.tile(np.arange(cells), series)
     which = np.repeat(np.arange(series), cells)
@@ -198,25 +196,25 @@ def _layout(
     free = np.arange(sizes.max()) < sizes[:, None]
     variables, groups = np.zeros((2, *free.shape), np.uint32)
     variables[free], groups[free] = variable[order], group[order]
-    return Layout(variables, groups, sizes, series)
+    return CoefficientLayout(variables, groups, sizes, series)
 
 
 def _split(coords: Floats, members: Integers) -> list[Integers]:
-    """Halve along the longer side until every part is a tile."""
-    if len(members) <= _TILE_CELLS:
+    """Halve along the longer side until every part is a block."""
+    if len(members) <= _BLOCK_CELLS:
         return [members]
     along = coords[members, np.ptp(coords[members], axis=0).argmax()]
     halves = np.array_split(members[np.argsort(along, kind="stable")], 2)
     return [part for half in halves for part in _split(coords, half)]
 
 
-def _tile(equations: Integers, layout: Layout, instruments: Integers) -> Tile:
+def _block(equations: Integers, layout: CoefficientLayout, instruments: Integers) -> EquationBlock:
     cells = len(layout.sizes)
     reached, free = instruments[equations], layout.free[equations]
     block, cell = np.divmod(layout.variables[equations].astype(np.intp), cells)
     rows, regressors = np.unique(reached[reached < cells]), np.unique(cell[free])
     columns = (block * len(regressors) + np.searchsorted(regressors, cell)) * free
-    return Tile(
+    return EquationBlock(
         equations,
         rows,
         regressors,

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError, No2SplashError
 from no2splash.models.base import Fit
-from no2splash.models.inputs import MIN_DAYS, Floats, Sample, is_number, make_sample
+from no2splash.models.inputs import MIN_DAYS, Sample, is_number, make_sample
 
 SMALLEST_PENALTY = 1e-10
 _TRAINING_SHARE = 0.8
@@ -62,7 +63,27 @@ class Penalised(ABC):
         exog: ArrayLike | None = None,
         start: Fit | None = None,
     ) -> list[Fit]:
-        """A fit for each fraction of lambda_max; descending order is fastest."""
+        """Fit the model at each of several penalties.
+
+        Parameters
+        ----------
+        y : array_like, shape (T, N)
+            Complete, centred values: T days by N cells.
+        penalties : iterable of float
+            Fractions of lambda_max. Descending order is fastest.
+        coords : array_like, shape (N, 2), optional
+            Planar positions, east then north: column and row numbers for a grid, any length unit
+            for sites. Without them the cells lie on a line, in order.
+        exog : array_like, shape (T, N, K) or (T, K), optional
+            Centred exogenous series, for each cell or for the whole region.
+        start : Fit, optional
+            An earlier fit to start from. It only saves time.
+
+        Returns
+        -------
+        list of Fit
+            One for each penalty.
+        """
         fractions = list(penalties) if isinstance(penalties, Iterable) else [None]
         if not all(map(_is_fraction, fractions)):
             raise InputError(

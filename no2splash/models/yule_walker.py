@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.jit import kernel
-from no2splash.models.inputs import Floats, Sample
+from no2splash.models.inputs import Sample
 from no2splash.models.moments import moment_matrix
 from no2splash.models.solver.cholesky import (
     ZERO,
@@ -17,13 +18,13 @@ from no2splash.models.solver.cholesky import (
 from no2splash.models.solver.lanes import WIDTH, entry
 from no2splash.models.solver.newton import Equations
 from no2splash.models.solver.problem import JITTER, shared_gram
-from no2splash.models.structure import Layout, Tile
+from no2splash.models.structure import CoefficientLayout, EquationBlock
 
 _FLAT = 1e-8  # A column whose variance is below this share of its mean square counts as constant.
 
 
 def shared_equations(
-    moments: Floats, layout: Layout, standardize: bool
+    moments: Floats, layout: CoefficientLayout, standardize: bool
 ) -> tuple[Equations, Floats]:
     """Equations that use every row of the moments, and each coefficient's scale."""
     gram, variables = shared_gram(moments), layout.variables
@@ -34,18 +35,18 @@ def shared_equations(
 
 
 def local_equations(
-    sample: Sample, layout: Layout, tiles: list[Tile], standardize: bool
+    sample: Sample, layout: CoefficientLayout, blocks: list[EquationBlock], standardize: bool
 ) -> tuple[Equations, Floats]:
     """Equations that each use the rows of nearby cells only, and each coefficient's scale."""
     cells, most = layout.variables.shape
     gram = np.zeros((cells * most, -(-most // WIDTH) * WIDTH))
     targets, scales = np.zeros((cells, most)), np.ones((cells, most))
-    design = padded(tiles[0].rows.shape[1] * (1 + layout.series), most + 1)
+    design = padded(blocks[0].rows.shape[1] * (1 + layout.series), most + 1)
     product, loss = padded(most, most + 1), 0.0
-    for tile in tiles:
-        loss += _fill_tile(
-            moment_matrix(sample, tile.instruments, tile.regressors),
-            tile,
+    for block in blocks:
+        loss += _fill_block(
+            moment_matrix(sample, block.instruments, block.regressors),
+            block,
             layout.sizes,
             standardize,
             design,
@@ -105,9 +106,9 @@ def _fill_shared(
 
 
 @kernel(_nrt=False, no_cfunc_wrapper=True)
-def _fill_tile(
+def _fill_block(
     moments: Floats,
-    tile: Tile,
+    block: EquationBlock,
     sizes: NDArray[np.int64],
     standardize: bool,
     design: Floats,
@@ -116,8 +117,8 @@ def _fill_tile(
     targets: Floats,
     scales: Floats,
 ) -> float:
-    """Fill in the Gram matrix, target and scales of a tile's equations; return their null loss."""
-    equations, instruments, _, rows, row_counts, columns, own = tile
+    """Fill in the Gram matrix, target and scales of a block's equations; return their null loss."""
+    equations, instruments, _, rows, row_counts, columns, own = block
     most, loss = targets.shape[1], 0.0
     for e in range(len(equations)):
         i = equations[e]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from no2splash.models.inputs import Floats
+from no2splash.arrays import Floats
 
 _BURN_IN = 200
 _BANDWIDTH_A = 3

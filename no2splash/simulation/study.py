@@ -44,11 +44,43 @@ def simulate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Run Design "A" or "B" for each number of `cells` and `days` (default: the paper's).
+    """Run a Monte Carlo design of the SPLASH paper, and compare with its tables.
 
-    SPLASH's `penalty` is "paper", "cv", "bic" or a fraction of lambda_max. With `out`, a folder,
-    draws are saved as they finish and a later call runs only those that are missing. Returns a
-    row per size, estimator and measure, with the `value`, its `standard_error` and the paper's.
+    Parameters
+    ----------
+    design : {"A", "B"}
+        A has random banded matrices; B is diffusion on a square grid.
+    cells : int or sequence of int, optional
+        The numbers of cells to try. Default: the paper's.
+    days : int or sequence of int, optional
+        The numbers of days to try. Default: the paper's.
+    exog : bool
+        Whether to add the paper's exogenous series, and fit SPLASHX.
+    draws : int
+        Simulated panels for each size.
+    penalty : float, "paper", "cv" or "bic"
+        SPLASH's penalty: a fraction of lambda_max, or the rule that chooses it.
+    seed : int
+        The same seed gives the same draws, with any number of workers.
+    out : str or path, optional
+        A folder. Draws are saved there as they finish, and a later call runs only those that are
+        missing.
+    workers : int, optional
+        Local processes. Default: one for each core.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each size, estimator and measure, with the `value`, its `standard_error` and
+        the paper's figure.
+
+    Examples
+    --------
+    >>> table = ns.simulate("B", cells=25, days=100, draws=2, workers=1)
+    >>> {"estimator", "measure", "value"} <= set(table)
+    True
     """
     settings = _settings(design, cells, days, bool(exog), penalty, seed)
     _check_range("draws", draws, 2, _MAX_DRAWS)

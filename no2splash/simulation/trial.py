@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from no2splash.arrays import Floats
 from no2splash.models.base import Fit, Model
 from no2splash.models.gmwy import Gmwy, least_squares_fit
-from no2splash.models.inputs import Floats, make_sample
+from no2splash.models.inputs import make_sample
 from no2splash.models.moments import moment_matrix
 from no2splash.models.pvar import Pvar
 from no2splash.models.splash import Splash

@@ -79,12 +79,12 @@ def test_a_cell_far_from_all_others_depends_only_on_itself():
     assert np.flatnonzero(dense(fit.B)[0]).tolist() == [0]
 
 
-def test_tiles_leave_no_trace(monkeypatch):
+def test_blocks_leave_no_trace(monkeypatch):
     y, coords = grid(9, 9)
     x = np.random.default_rng(1).standard_normal((*y.shape, 1))
     model = Splash(0.5, 1e-2, "neighbourhood")
     whole = model.fit(y, coords=coords, exog=x)
-    monkeypatch.setattr(structure, "_TILE_CELLS", 7)
+    monkeypatch.setattr(structure, "_BLOCK_CELLS", 7)
     moved = coords + 1234  # Layouts are cached by their coordinates.
     assert len(neighbourhood_layout(moved, 1, 1, False)[1]) > 10
     np.testing.assert_allclose(

@@ -2,5 +2,5 @@
 
 Each module calls only the one after it: `problem`, `newton`, `active_set`, `cholesky`, `lanes`.
 numba renews a cached kernel only when the kernel's own file changes, so delete this folder's
-`__pycache__` after editing any of them.
+`__pycache__` after editing a module that others call.
 """

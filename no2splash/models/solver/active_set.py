@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.models.solver.cholesky import (
     ZERO,
-    Floats,
     factor_and_solve,
     inner_kernel,
     padded,
@@ -22,7 +22,7 @@ _ENTRY_SHARE = 0.3  # Variables enter together if they violate it by this share 
 _MAX_STALLS = 20  # Steps that gain less than rounding hides.
 
 
-class Workspace(NamedTuple):
+class ActiveSetBuffers(NamedTuple):
     """Scratch arrays. After a solve, `factor` belongs to the variables listed in `active`."""
 
     factor: Floats
@@ -33,12 +33,12 @@ class Workspace(NamedTuple):
     product: Floats
 
 
-def workspace(variables: int, gram_columns: int) -> Workspace:
+def active_set_buffers(variables: int, gram_columns: int) -> ActiveSetBuffers:
     """Room for problems of up to this size."""
     active, columns = np.zeros((2, variables + 4), np.uint32)
     sign, trial = np.zeros((2, variables + 4))
     product = np.zeros((1, gram_columns))
-    return Workspace(padded(variables, variables), active, columns, sign, trial, product)
+    return ActiveSetBuffers(padded(variables, variables), active, columns, sign, trial, product)
 
 
 @inner_kernel
@@ -49,7 +49,7 @@ def _solve_active(
     target: Floats,
     ridge: Floats,
     l1: float,
-    work: Workspace,
+    work: ActiveSetBuffers,
 ) -> int:
     """Put the minimiser for the present signs in `work.trial`; return the number active."""
     m, active, picked, sign = work.factor, work.active, work.columns, work.sign
@@ -83,7 +83,7 @@ def _correlate(
     columns: Indices,
     target: Floats,
     count: int,
-    work: Workspace,
+    work: ActiveSetBuffers,
     out: Floats,
 ) -> None:
     """out = target - G u."""
@@ -106,7 +106,7 @@ def _correlate(
 
 
 @inner_kernel
-def _drop_wrong_signs(u: Floats, count: int, careful: bool, work: Workspace) -> bool:
+def _drop_wrong_signs(u: Floats, count: int, careful: bool, work: ActiveSetBuffers) -> bool:
     """Remove variables whose sign the trial flips: all, or the first on the way if `careful`."""
     active, sign, x = work.active, work.sign, work.trial
     step = 2.0
@@ -153,7 +153,7 @@ def solve_elastic_net(
     positive: bool,
     u: Floats,
     correlation: Floats,
-    work: Workspace,
+    work: ActiveSetBuffers,
 ) -> int:
     """Minimise u'(G + diag(ridge))u / 2 - target'u + l1 |u|, starting from `u`, in place.
 

@@ -7,12 +7,10 @@ factor U is upper triangular with U'U = M, and holds the reciprocals of its diag
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.jit import kernel
 from no2splash.models.solver.lanes import WIDTH, entry, load, minus, scaled, store, zeros
-
-Floats = NDArray[np.float64]
 
 # numba compiles a kernel again for each literal that it is called with, but not for these.
 ZERO: Any = np.intp(0)

@@ -17,12 +17,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.jit import kernel
-from no2splash.models.solver.active_set import Indices, Workspace, solve_elastic_net, workspace
+from no2splash.models.solver.active_set import (
+    ActiveSetBuffers,
+    Indices,
+    active_set_buffers,
+    solve_elastic_net,
+)
 from no2splash.models.solver.cholesky import (
     FALSE,
     TRUE,
-    Floats,
     clear,
     forward_solve,
     inner_kernel,
@@ -52,10 +57,10 @@ class Equations(NamedTuple):
     """Half the sum of squares of the responses: the objective at zero."""
 
 
-class Scratch(NamedTuple):
+class NewtonBuffers(NamedTuple):
     """Working arrays, so that the kernels allocate nothing. Nothing is kept between solves."""
 
-    inner: Workspace
+    inner: ActiveSetBuffers
     # Per coefficient of the equation in hand:
     ridge: Floats
     correlation: Floats
@@ -86,14 +91,14 @@ class Scratch(NamedTuple):
     model: Floats
 
 
-def scratch(equations: Equations, groups: int) -> Scratch:
+def newton_buffers(equations: Equations, groups: int) -> NewtonBuffers:
     """Room to solve these equations, which later calls on the same thread use again."""
     most, gram_columns = equations.targets.shape[1], equations.gram.shape[1]
-    return _scratch(most, gram_columns, groups, threading.get_ident())
+    return _newton_buffers(most, gram_columns, groups, threading.get_ident())
 
 
 @lru_cache(maxsize=16)
-def _scratch(most: int, gram_columns: int, groups: int, thread: int) -> Scratch:
+def _newton_buffers(most: int, gram_columns: int, groups: int, thread: int) -> NewtonBuffers:
     size = max(most, groups)
     hessian, model = padded(groups, groups), padded(groups, groups)
     per_group = (
@@ -108,8 +113,8 @@ def _scratch(most: int, gram_columns: int, groups: int, thread: int) -> Scratch:
         "goal",
         "point",
     )
-    return Scratch(
-        inner=workspace(size, max(gram_columns, model.shape[1])),
+    return NewtonBuffers(
+        inner=active_set_buffers(size, max(gram_columns, model.shape[1])),
         ridge=np.zeros(size),
         correlation=np.zeros(size),
         dead=np.zeros(size, np.uint32),
@@ -125,7 +130,7 @@ def _scratch(most: int, gram_columns: int, groups: int, thread: int) -> Scratch:
 
 @inner_kernel
 def _first_spreads(
-    equations: Equations, weights: Floats, l1: float, u: Floats, work: Scratch
+    equations: Equations, weights: Floats, l1: float, u: Floats, work: NewtonBuffers
 ) -> None:
     """The spreads that belong to `u`, or a guess if it is zero."""
     length, pull = work.length, work.pull
@@ -147,7 +152,7 @@ def _first_spreads(
 
 
 @inner_kernel
-def _add_curvature(equations: Equations, i: int, count: int, work: Scratch) -> None:
+def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers) -> None:
     """Add equation i's part of the Hessian to its upper triangle, from the factor just used.
 
     The part is K - Z'(G + ridge)^-1 Z. A live group has -ridge c_g in Z and ridge ||c_g||^2 on
@@ -191,7 +196,7 @@ def _add_curvature(equations: Equations, i: int, count: int, work: Scratch) -> N
 
 @inner_kernel
 def _sweep(
-    equations: Equations, l1: float, curvature: bool, u: Floats, work: Scratch
+    equations: Equations, l1: float, curvature: bool, u: Floats, work: NewtonBuffers
 ) -> tuple[float, float, float, float]:
     """Solve every equation for the present spreads. Returns b'u, (b - Gu)'u, |u|, max |c|."""
     spread, ridge, c = work.spread, work.ridge, work.correlation
@@ -246,7 +251,7 @@ def _sweep(
 
 
 @inner_kernel
-def _newton_step(weights: Floats, bold: bool, damping: float, work: Scratch) -> float:
+def _newton_step(weights: Floats, bold: bool, damping: float, work: NewtonBuffers) -> float:
     """Minimise the quadratic model over spreads >= 0. Returns the slope along `work.step`.
 
     The `bold` step solves 1 / ||c_g|| = 1 / w_g, which is almost linear in the spreads, and so
@@ -298,7 +303,7 @@ def minimise(
     tolerance: float,
     max_sweeps: int,
     u: Floats,
-    work: Scratch,
+    work: NewtonBuffers,
 ) -> float:
     """Improve `u` in place. Returns the relative duality gap."""
     groups, spread = len(weights), work.spread

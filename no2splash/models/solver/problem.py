@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from no2splash.arrays import Floats
 from no2splash.errors import ConvergenceWarning
-from no2splash.models.solver.cholesky import Floats
 from no2splash.models.solver.lanes import WIDTH
-from no2splash.models.solver.newton import Equations, minimise, scratch
+from no2splash.models.solver.newton import Equations, minimise, newton_buffers
 
 TOLERANCE = 1e-6
 """The relative duality gap, which bounds the objective's excess over its minimum."""
@@ -54,7 +54,7 @@ def solve_path(
             continue
         weights = (1 - alpha) * penalty * largest * roots
         l1 = alpha * penalty * largest
-        work = scratch(equations, len(roots))
+        work = newton_buffers(equations, len(roots))
         gap = minimise(equations, weights, l1, TOLERANCE, MAX_SWEEPS, u, work)
         if not gap <= TOLERANCE:
             warnings.warn(
