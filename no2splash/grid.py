@@ -83,11 +83,11 @@ def make_grid(
     Cells that share no area with the region are masked.
     """
     if bbox is None and region is None:
-        raise InputError("No area is given. Give --bbox W,S,E,N or --region FILE.")
+        raise InputError("No area is given. Give `bbox` (W,S,E,N) or `region`.")
     if shape is None and cell is None:
-        raise InputError("No cell size is given. Give --cell DEG or --shape ROWSxCOLS.")
+        raise InputError("No cell size is given. Give `cell` (degrees) or `shape` (ROWSxCOLS).")
     if shape is not None and cell is not None:
-        raise InputError("--shape and --cell both set the size of the cells. Give only one.")
+        raise InputError("`shape` and `cell` both set the size of the cells. Give only one.")
     outline = None if region is None else _outline(region)
     box = _extent(outline) if bbox is None else parse_bbox(bbox)
     if cell is not None:
@@ -97,7 +97,7 @@ def make_grid(
     if grid.size > MAX_CELLS:
         raise InputError(
             f"The grid would have {grid.rows:,} x {grid.cols:,} cells, past the limit of "
-            f"{MAX_CELLS:,}. Check --cell (degrees) or --shape, or take a smaller area."
+            f"{MAX_CELLS:,}. Check `cell` (degrees) or `shape`, or take a smaller area."
         )
     if outline is None:
         return grid
@@ -105,7 +105,7 @@ def make_grid(
     if not mask.any():
         raise InputError(
             f"{region} lies outside the box {_show(box)}. Check the order W,S,E,N, or leave "
-            "--bbox out to cover the whole region."
+            "`bbox` out to cover the whole region."
         )
     return replace(grid, mask=mask)
 
@@ -210,7 +210,7 @@ def _grid_of_cells(box: BBox, cell: float, snap: bool) -> Grid:
     if north > 90 + _ROUNDING or east - west > 360 + _ROUNDING:
         raise InputError(
             f"Cells of {cell:g} degrees over {_show(box)} would pass the pole or go round the "
-            "globe. Give a --cell (degrees) that divides the box, or use --shape."
+            "globe. Give a `cell` (degrees) that divides the box, or use `shape`."
         )
     return Grid(west, south, east, north, rows, cols)
 

@@ -69,4 +69,5 @@ def command(
         swap_lat_lon=swap_lat_lon,
     )
     save_panel(panel, out)
-    print(f"{summarise(panel)}\n{'Wrote':<8} {out}")
+    summary = summarise(panel).replace("`units`", "--units")
+    print(f"{summary}\n{'Wrote':<8} {out}")

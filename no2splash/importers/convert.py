@@ -1,6 +1,7 @@
 """Other tools' grids and tables to a panel."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -41,6 +42,7 @@ from no2splash.storage import PathLike, provenance
 log = logging.getLogger(__name__)
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_IMPORT_OPTION = re.compile(r"`(\w+)(?:=([^`]+))?`")
 _DROPPED = (cleaning.FILL, cleaning.IMPOSSIBLE, cleaning.ZEROS, REPEATED)
 
 
@@ -74,10 +76,10 @@ def import_panel(
     request = Request(
         partial(choose_no2, variable),
         area=crop.area,
-        date_order=_one_of(ORDERS, date_order, "--date-order"),
-        decimal=_DECIMAL_MARKS.get(_one_of(list(_DECIMAL_MARKS), decimal, "--decimal") or ""),
+        date_order=_one_of(ORDERS, date_order, "`date_order`"),
+        decimal=_DECIMAL_MARKS.get(_one_of(list(_DECIMAL_MARKS), decimal, "`decimal`") or ""),
         start=None if start is None else _start(start),
-        crs=None if crs is None else parse_crs(crs, f"--crs {crs}"),
+        crs=None if crs is None else parse_crs(crs, f"`crs` {crs}"),
         swap=swap_lat_lon,
     )
     if sites is not None:
@@ -102,7 +104,7 @@ def import_panel(
     )
     values = daily_means(weighted, calendar, space.size, counts)
     if request.start is not None and calendar.days[0] != request.start:
-        warn(f"--start is ignored, as {paths[0]} has dates of its own.")
+        warn(f"`start` is ignored, as {paths[0]} has dates of its own.")
     name = str(paths[0]) if len(paths) == 1 else f"the {len(paths)} files"
     cleaning.check_outcome(values, reading.units, counts, name)
 
@@ -132,11 +134,18 @@ def load_panel(path: PathLike) -> xr.Dataset:
     try:
         panel = import_panel(path)
     except AmbiguityError as doubt:
-        advice = f"{doubt.flag} Do so with `no2splash import`, and use the panel that it writes."
-        raise InputError(f"{doubt.cause} {advice}") from None
+        raise InputError(
+            f"{doubt.cause} {_IMPORT_OPTION.sub(_as_command, doubt.flag)} Then use the panel that "
+            "`no2splash import` writes."
+        ) from None
     log.info("%s", summarise(panel))
     panel.encoding["source"] = str(path)
     return panel
+
+
+def _as_command(option: re.Match[str]) -> str:
+    value = "" if option[2] in (None, "True") else " " + option[2].strip("'")
+    return f"`no2splash import --{option[1].replace('_', '-')}{value}`"
 
 
 def _one_of(choices: Sequence[str], given: str | None, flag: str) -> str | None:
@@ -147,7 +156,7 @@ def _one_of(choices: Sequence[str], given: str | None, flag: str) -> str | None:
 
 
 def _start(start: str | date) -> np.datetime64:
-    (time,), _ = parse_dates([str(start)], "ymd", "--start")
+    (time,), _ = parse_dates([str(start)], "ymd", "`start`")
     if np.isnat(time):
-        raise InputError(f"--start {start!r} is not a date. Write it as YYYY-MM-DD.")
+        raise InputError(f"`start` {start!r} is not a date. Write it as YYYY-MM-DD.")
     return time.astype("datetime64[D]")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.importers.daily.averaging import daily_means
 from no2splash.importers.daily.calendar import calendar_of
@@ -19,7 +20,7 @@ from no2splash.importers.source import LEAD, Request, Site, Source
 from no2splash.importers.spatial import remapping
 from no2splash.importers.spatial.matching import is_regional, match
 from no2splash.importers.spatial.merging import cached_weights, merge_places
-from no2splash.importers.spatial.space import Axes, Floats, Points, middle
+from no2splash.importers.spatial.space import Axes, Points, middle
 from no2splash.importers.variables import find_variable, matching_variables
 from no2splash.importers.wind import derived_sources
 from no2splash.panel import as_panel, space_dims
@@ -32,7 +33,7 @@ from no2splash.storage import PathLike
 
 log = logging.getLogger(__name__)
 
-_FLAG = "--exog-variables"
+_FLAG = "`variables`"
 _MARGIN_DEGREES = 0.5
 _OUTLIER_SPREADS = 5
 
@@ -65,9 +66,8 @@ def read_exog(
 
     Examples
     --------
-    >>> panel = ns.open_panel("panel.nc")  # doctest: +SKIP
-    >>> weather = ns.read_exog("era5.nc", panel, ["u10", "v10", "blh"])  # doctest: +SKIP
-    >>> ns.forecast(panel, exog=weather)  # doctest: +SKIP
+    >>> list(ns.read_exog("weather.nc", panel, ["wind_u", "wind_v"]))
+    ['wind_u', 'wind_v']
     """
     panel = as_panel(panel)
     space = _space_of(panel)

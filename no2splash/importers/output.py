@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from no2splash.arrays import Floats
 from no2splash.importers.source import Source
-from no2splash.importers.spatial.space import Axes, Floats, Points
+from no2splash.importers.spatial.space import Axes, Points
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import warn
 from no2splash.parsing.dates import Times

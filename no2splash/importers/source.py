@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from no2splash.arrays import Floats, Integers
 from no2splash.grid import BBox
-from no2splash.importers.spatial.space import Floats, Indices, Space
+from no2splash.importers.spatial.space import Space
 from no2splash.parsing.dates import Times
 from no2splash.storage import INHERITED
 
@@ -47,7 +48,7 @@ class Scene(NamedTuple):
 
     time: np.datetime64
     values: Floats
-    places: Indices | None = None
+    places: Integers | None = None
     weights: Floats | None = None
 
 

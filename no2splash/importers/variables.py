@@ -45,10 +45,10 @@ def choose_no2(variable: str | None, names: Sequence[str], path: Path) -> list[s
     if variable is None:
         chosen = _only_candidate(names, bool(tropospheric), path)
     else:
-        chosen = find_variable(variable, names, path, "--variable")
+        chosen = find_variable(variable, names, path, "`variable`")
     if is_total_column(chosen) and (tropospheric or variable is None):
         better = (
-            f"use --variable {tropospheric[0]}" if tropospheric else "export the tropospheric one"
+            f"use `variable='{tropospheric[0]}'`" if tropospheric else "export the tropospheric one"
         )
         warn(
             f"{chosen} is the total column, which includes the stratosphere. "
@@ -64,17 +64,17 @@ def _only_candidate(names: Sequence[str], tropospheric: bool, path: Path) -> str
         bands = all(re.fullmatch(r"band ?\d+", fold(name)) for name in candidates)
         raise AmbiguityError(
             f"{path} has several variables that could be the NO2: {listing(candidates)}.",
-            "Choose one with --variable." + " If each is a day, give --start YYYY-MM-DD." * bands,
+            "Choose one with `variable`." + " If each is a day, give `start` (YYYY-MM-DD)." * bands,
         )
     if not candidates or is_other_gas(candidates[0]):
         raise AmbiguityError(
             f"{path} seems to hold no NO2, only {listing(names)}.",
-            "Check the file, or name the variable with --variable.",
+            "Check the file, or name the variable with `variable`.",
         )
     if not is_no2(candidates[0]) and not is_generic(candidates[0]):
         warn(
             f"{candidates[0]!r} is the only variable, and is taken as the NO2. "
-            "Confirm it with --variable."
+            "Confirm it with `variable`."
         )
     return candidates[0]
 

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.importers.source import Scene, Source
 from no2splash.importers.spatial.merging import same_places
-from no2splash.importers.spatial.space import Floats
 from no2splash.parsing.weather import Formula
 
 
@@ -26,7 +26,7 @@ def derived_sources(formula: Formula, by_name: dict[str, list[Source]]) -> list[
     if not derived:
         raise InputError(
             f"{first[0].path}: {' and '.join(formula.inputs)} are never given for the same places "
-            "and times, so they make no wind. Correct that, or pick one with --exog-variables."
+            "and times, so they make no wind. Correct that, or pick one with `variables`."
         )
     return derived
 

@@ -85,7 +85,7 @@ def regrid(
     if not any(part.cell.size for part in used):
         raise InputError(
             f"No valid pixel with qa above {qa} is on the grid ({tally}). Add granules of "
-            "clearer days, lower --qa or widen the box."
+            "clearer days, lower `qa` or widen the box."
         )
     panel = assemble(used, gridding, skipped=skipped)
     log.info("Files: %s.", tally)

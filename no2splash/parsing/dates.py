@@ -243,7 +243,7 @@ def _settle_order(spellings: dict[str, _Spelling], where: str) -> str:
             raise AmbiguityError(
                 f"{where}: '{text}' could be {one} or {two}, and no other date shows whether the "
                 f"{'year' if other == 'ymd' else 'month'} or the day comes first.",
-                f"Add --date-order {first} or --date-order {other}.",
+                f"Add `date_order='{first}'` or `date_order='{other}'`.",
                 "Write the dates as YYYY-MM-DD.",
             )
     return first

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.parsing.ambiguity import warn
 from no2splash.parsing.fill_codes import NEGATIVE_CODES, is_fill
 from no2splash.parsing.names import fold
 from no2splash.parsing.numbers import readings
-
-Floats = NDArray[np.float64]
 
 U, V, SPEED, DIRECTION = "wind_u", "wind_v", "wind_speed", "wind_direction"
 

@@ -90,13 +90,13 @@ def test_another_file_is_imported_on_the_way(tmp_path, data):
 
 def test_a_plain_panel_with_the_wrong_units_gets_a_warning(tmp_path):
     path = write_nc(tmp_path / "a.nc", (field() * 1e6).assign_attrs(units="mol m-2"))
-    with pytest.warns(DataWarning, match="impossible for NO2 in mol m-2.*--units"):
+    with pytest.warns(DataWarning, match="impossible for NO2 in mol m-2.*import --units"):
         np.testing.assert_array_equal(load_panel(path)["no2"], field() * 1e6)
 
 
 def test_an_ambiguous_file_is_sent_to_import(tmp_path):
     path = write(tmp_path / "a.csv", "date,lat,lon,no2\n01/02/2024,1,2,1e-5\n")
-    with pytest.raises(InputError, match="--date-order.*`no2splash import`"):
+    with pytest.raises(InputError, match="`no2splash import --date-order dmy`"):
         load_panel(path)
 
 
@@ -119,12 +119,12 @@ def test_files_that_cannot_be_read(tmp_path, name, content, message):
     "option", [{"date_order": "ydm"}, {"decimal": "dot"}, {"start": "soon"}, {"crs": "EPSG:0"}]
 )
 def test_bad_options_are_named(tmp_path, option):
-    with pytest.raises(InputError, match="--" + next(iter(option)).replace("_", "-")):
+    with pytest.raises(InputError, match=f"`{next(iter(option))}`"):
         import_panel(write_nc(tmp_path / "a.nc", field()), **option)
 
 
 def test_a_start_that_is_not_needed_gets_a_warning(tmp_path):
-    with pytest.warns(DataWarning, match="--start is ignored"):
+    with pytest.warns(DataWarning, match="`start` is ignored"):
         assert_field(import_panel(write_nc(tmp_path / "a.nc", field()), start="2020-01-01"))
 
 

@@ -88,7 +88,7 @@ def test_a_site_without_a_series_borrows_the_nearest(tmp_path):
 
 def test_no2_is_never_taken_silently(tmp_path):
     path = write_nc(tmp_path / "a.nc", xr.Dataset({"wind": wind(), "cams_NO2": wind() ** 2}))
-    with pytest.raises(InputError, match="give away the answer.*--exog-variables, from: wind"):
+    with pytest.raises(InputError, match="give away the answer.*`variables`, from: wind"):
         read_exog(path, GRID)
     assert list(read_exog(path, GRID, ["WIND"])) == ["wind"]
     with pytest.warns(DataWarning, match="gives away the answer"):
@@ -117,7 +117,7 @@ def test_fill_codes_and_what_they_were_averaged_into(tmp_path):
 @pytest.mark.parametrize(
     ("text", "variables", "message"),
     [
-        ("date,wind\n2024-03-11,1\n2024-03-12,2", ["blh"], "--exog-variables one of: wind"),
+        ("date,wind\n2024-03-11,1\n2024-03-12,2", ["blh"], "`variables` one of: wind"),
         ("date,wind\n11/03/2024,1\n12/03/2024,2", None, "Write the dates as YYYY-MM-DD.$"),
         ("date,wind\n2019-03-11,1\n2019-03-12,2", None, "Give series for the panel's days"),
         ("date,wind\n2024-03-11,1\n2024-03-12,1", None, "No series .* changes"),

@@ -20,7 +20,7 @@ def test_the_no2_is_found(offered, chosen):
 
 
 def test_the_total_column_gets_a_warning():
-    with pytest.warns(DataWarning, match=f"total column.*--variable {TROPOSPHERIC}"):
+    with pytest.warns(DataWarning, match=f"total column.*`variable='{TROPOSPHERIC}'`"):
         assert choose_no2(TOTAL.lower(), BANDS, FILE) == [TOTAL]
 
 
@@ -41,7 +41,7 @@ def test_a_lone_variable_of_another_name_gets_a_warning():
 def test_doubts_name_the_flag(variable, offered, cause):
     with pytest.raises(InputError, match=cause) as raised:
         choose_no2(variable, offered, FILE)
-    assert "--variable" in str(raised.value)
+    assert "`variable`" in str(raised.value)
 
 
 @pytest.mark.parametrize("name", [TOTAL, "tcno2", "ColumnAmountNO2"])

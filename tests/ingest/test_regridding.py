@@ -105,7 +105,7 @@ def test_a_processor_step_is_announced(tmp_path):
 
 @pytest.mark.parametrize(
     ("bbox", "qa", "message"),
-    [((49.9, 9.9, 50.1, 10.1), 100, "1 off the grid.*longitude first"), (BBOX, 74, "lower --qa")],
+    [((49.9, 9.9, 50.1, 10.1), 100, "1 off the grid.*longitude first"), (BBOX, 74, "lower `qa`")],
 )
 def test_nothing_usable(tmp_path, bbox, qa, message):
     with pytest.raises(InputError, match=message):

@@ -78,7 +78,7 @@ def test_forty_days_settle_their_own_order(start, pattern):
 
 def test_day_or_month_first_is_not_guessed():
     texts = ["01/02/2024", "02/02/2024"]
-    with pytest.raises(InputError, match="2024-02-01 or 2024-01-02.*--date-order dmy"):
+    with pytest.raises(InputError, match="2024-02-01 or 2024-01-02.*`date_order='dmy'`"):
         days(texts)
     assert days(texts, "dmy") == ["2024-02-01", "2024-02-02"]
     assert days(texts, "mdy") == ["2024-01-02", "2024-02-02"]
@@ -86,7 +86,7 @@ def test_day_or_month_first_is_not_guessed():
 
 def test_a_short_year_first_is_not_taken_for_a_day():
     texts = ["24/01/13", "24/01/14", "24/01/15"]
-    with pytest.raises(InputError, match="--date-order ymd"):
+    with pytest.raises(InputError, match="`date_order='ymd'`"):
         days(texts)
     assert days(texts, "ymd")[0] == "2024-01-13"
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from no2splash.arrays import Floats
 from no2splash.importers.daily.calendar import Calendar
 from no2splash.importers.source import Scene, Source
 from no2splash.importers.spatial.remapping import Weights
-from no2splash.importers.spatial.space import Floats
 from no2splash.parsing.ambiguity import warn
 
 REPEATED, AVERAGED = "repeated scenes", "days with several scenes"

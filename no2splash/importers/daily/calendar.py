@@ -80,7 +80,7 @@ def calendar_of(sources: Sequence[Source], lon: float, places: int) -> Calendar:
     if count * places > MAX_VALUES:
         raise InputError(
             f"{span}: {count:,} days x {places:,} cells or sites pass the limit of {MAX_VALUES:,} "
-            "values. Look for a mistyped year, crop with --bbox, or coarsen with --cell."
+            "values. Look for a mistyped year, crop with `bbox`, or coarsen with `cell`."
         )
     for source, held in zip(sources, own, strict=True):
         if blank.at_local_midnight(source) and (held != source.times.astype(held.dtype)).any():
@@ -100,6 +100,6 @@ def calendar_of(sources: Sequence[Source], lon: float, places: int) -> Calendar:
         warn(
             f"The dates of {sources[0].path} lie {gaps.min()} days or more apart. Weekly or "
             "monthly means cannot be forecast by the day; if the data are daily, check "
-            "--date-order."
+            "`date_order`."
         )
     return Calendar(np.arange(days[0], days[-1] + 1), lon)

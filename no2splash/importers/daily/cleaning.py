@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.importers.source import Source
-from no2splash.importers.spatial.space import Floats
 from no2splash.parsing.ambiguity import AmbiguityError, warn
 from no2splash.parsing.fill_codes import NO2_CODES, is_fill
 from no2splash.parsing.units import KNOWN, Unit, parse_unit, unit_by_size
@@ -63,16 +63,16 @@ def settle_units(
 ) -> ResolvedUnits:
     """Units from the user, else the file, else the size of the values if only one unit fits it."""
     if units is not None and parse_unit(units) is None:
-        raise InputError(f"--units {units!r} is not known. Give one of: {KNOWN}.")
+        raise InputError(f"`units` {units!r} is not known. Give one of: {KNOWN}.")
     codes = NO2_CODES if nodata is None or math.isnan(nodata) else (*NO2_CODES, nodata)
     cleaners: dict[Source, Cleaner] = {}
     stored: dict[str | None, Source] = {}
     accounts: dict[str, None] = {}
     for source in sources:
         stated = parse_unit(source.units)
-        unit, origin = (parse_unit(units), "--units") if units else (stated, "the file")
+        unit, origin = (parse_unit(units), "`units`") if units else (stated, "the file")
         if stated and unit and (stated.stored, stated.divisor) != (unit.stored, unit.divisor):
-            warn(f"A file states {source.units}, and is read in {units} as --units says.")
+            warn(f"A file states {source.units}, and is read in {units} as `units` says.")
         typical = math.nan if unit else _typical(source, codes)
         if unit is None and not _label(source):
             unit, origin = unit_by_size(typical), "the size of the values"
@@ -92,15 +92,15 @@ def settle_units(
         raise AmbiguityError(
             f"The units differ: {first.path} is in {one or 'unstated units'}, and {second.path} in "
             f"{other or 'unstated units'}.",
-            "If they are in fact the same, give --units. Otherwise import each kind by itself "
-            "with --units, and then the two panels together.",
+            "If they are in fact the same, give `units`. Otherwise import each kind by itself "
+            "with `units`, and then the two panels together.",
         )
     panel_units = next(iter(stored), None)
     if stored and panel_units not in _POSSIBLE:
         cause = f"has the unknown units {panel_units!r}" if panel_units else "states no units"
         warn(
             f"{stored[panel_units].path} {cause}, and its values do not tell them. They are kept "
-            f"as they are; to label and convert them, import with --units ({KNOWN})."
+            f"as they are; to label and convert them, import with `units` ({KNOWN})."
         )
     return ResolvedUnits(panel_units, "; ".join(accounts) or "kept as in the file", cleaners)
 
@@ -128,13 +128,13 @@ def check_outcome(values: Floats, units: str | None, counts: Counter[str], name:
     if counts[IMPOSSIBLE] > read:
         raise AmbiguityError(
             f"Most values of {name} are impossible for NO2 in the units that they were read in.",
-            f"Give the true ones with --units ({KNOWN}), or check --variable.",
+            f"Give the true ones with `units` ({KNOWN}), or check `variable`.",
         )
     if not read:
         found = [f"{counts[kind]:,} {kind}" for kind in (FILL, ZEROS) if counts[kind]]
         raise InputError(
             f"{name} holds no value here{': only ' + ' and '.join(found) if found else ''}. "
-            "Check the export, --variable and the area."
+            "Check the export, `variable` and the area."
         )
     if counts["0"] == read:
         raise InputError(
@@ -144,16 +144,16 @@ def check_outcome(values: Floats, units: str | None, counts: Counter[str], name:
     if units == COLUMN_UNITS and max(np.nanmax(values), -np.nanmin(values)) < 1e-8:
         raise AmbiguityError(
             f"The values of {name} are far too small for NO2 in the units that they were read in.",
-            f"Give the true ones with --units ({KNOWN}).",
+            f"Give the true ones with `units` ({KNOWN}).",
         )
     for code in map(str, _SUSPECTS):
         if counts[code] > max(0.02 * read, 2):
             warn(
                 f"{counts[code] / read:.0%} of the values of {name} are exactly {code}, and were "
-                f"kept. If {code} marks a gap, import with --nodata {code}."
+                f"kept. If {code} marks a gap, import with `nodata={code}`."
             )
     if np.nanmax(values) <= 0:
-        warn(f"No value of {name} is above 0, unlike NO2. Check --variable and the export.")
+        warn(f"No value of {name} is above 0, unlike NO2. Check `variable` and the export.")
     if counts[FILL] and counts[IMPOSSIBLE]:
         warn(
             f"{name} has {counts[IMPOSSIBLE]:,} impossible values beside its fill codes, as when a "

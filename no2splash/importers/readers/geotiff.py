@@ -86,7 +86,7 @@ def _window(raster: Any, path: Path, request: Request) -> RasterWindow:
     x = (transform.c + transform.a * (np.arange(raster.width) + 0.5)).round(12)
     crs = raster.crs.to_wkt() if raster.crs else None
     if crs is None and request.crs is None and max(abs(x).max(), abs(y).max()) <= 360:
-        message = "A GeoTIFF states no CRS, and is read as longitude and latitude; see --crs."
+        message = "A GeoTIFF states no CRS, and is read as longitude and latitude; see `crs`."
         warn(message)
     return raster_window(y, x, crs, path, request, (abs(transform.e), abs(transform.a)))
 

@@ -77,7 +77,7 @@ def dated_layers(labels: Sequence[str], path: Path, request: Request) -> dict[st
     spelt: dict[str, str] = {}
     for row, (date, rest) in enumerate(split.values()):
         if np.isnat(times[row]):
-            raise InputError(f"{path}: {date!r} is not a date in that order. Check --date-order.")
+            raise InputError(f"{path}: {date!r} is not a date in that order. Check `date_order`.")
         rows.setdefault(spelt.setdefault(rest.casefold(), rest), []).append(row)
     numbers = np.array(list(split))
     return {name: Layers(numbers[at].tolist(), times[at], utc) for name, at in rows.items()}
@@ -110,13 +110,13 @@ def _dated_folder(path: Path, request: Request) -> str:
 
 
 def counted_days(count: int, path: Path, request: Request) -> Times:
-    """Consecutive days from --start, for layers that carry no date."""
+    """Consecutive days from `start`, for layers that carry no date."""
     if request.start is None or len(request.files) > 1:
         layers = "no date" if count == 1 else f"{count} layers and no date for each"
         advice = "Put YYYY-MM-DD in a date column, the band descriptions or the file's name"
         raise AmbiguityError(
             f"{path} holds {layers}.",
-            f"{advice}; for one file with a layer a day, --start YYYY-MM-DD will do.",
+            f"{advice}; for one file with a layer a day, `start` (YYYY-MM-DD) will do.",
             f"{advice}.",
         )
     return (request.start + np.arange(count) * np.timedelta64(1, "D")).astype("datetime64[s]")

@@ -11,20 +11,11 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.grid import BBox
 from no2splash.importers.source import Request, Site
-from no2splash.importers.spatial.space import (
-    Axes,
-    Axis,
-    Floats,
-    Indices,
-    Mesh,
-    Points,
-    middle,
-    unwrap,
-    wrap,
-)
+from no2splash.importers.spatial.space import Axes, Axis, Mesh, Points, middle, unwrap, wrap
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AmbiguityError, warn
 
@@ -45,8 +36,8 @@ class RasterWindow:
     """The part of a raster to read: its space, and the file's rows and columns in that order."""
 
     space: Axes | Mesh
-    rows: Indices
-    cols: Indices
+    rows: Integers
+    cols: Integers
     swapped: bool
 
     @property
@@ -67,7 +58,7 @@ def parse_crs(crs: Any, where: str) -> CRS:
     except (ProjError, KeyError):
         raise AmbiguityError(
             f"{where} is not a coordinate system that PROJ knows.",
-            "Give its EPSG code, such as --crs EPSG:27700.",
+            "Give its EPSG code, such as `crs='EPSG:27700'`.",
             "Save the file in longitude and latitude.",
         ) from None
 
@@ -106,7 +97,7 @@ def raster_window(
     if not np.isfinite(space.bbox).all():
         raise AmbiguityError(
             f"{path} has coordinates outside the range of its projection.",
-            "Give the right one with --crs.",
+            "Give the right one with `crs`.",
             "Save it in longitude and latitude.",
         )
     return (
@@ -139,7 +130,7 @@ def check_orientation(box: BBox, path: Path) -> None:
     if as_given and not swapped and abs(lon) <= 90:
         warn(
             f"{path} lies round lat {lat:.4g}, lon {lon:.4g}, in open ocean or near a pole. "
-            "If latitude and longitude are swapped, import with --swap-lat-lon."
+            "If latitude and longitude are swapped, import with `swap_lat_lon=True`."
         )
 
 
@@ -172,7 +163,7 @@ def _transformer(crs: Any, path: Path) -> Transformer | None:
     except ProjError:
         raise AmbiguityError(
             f"{path} has a local coordinate system ({system.name}) with no place on the globe.",
-            "Give the real one with --crs.",
+            "Give the real one with `crs`.",
             "Save it in longitude and latitude.",
         ) from None
 
@@ -183,7 +174,7 @@ def _check_projected(y: Floats, x: Floats, to_degrees: Transformer, path: Path) 
     if metres and len(y) and np.abs(y).max() <= 90 and np.abs(x).max() <= 360:
         raise AmbiguityError(
             f"The coordinates of {path} look like degrees, but its projection is in metres.",
-            "Give --crs EPSG:4326.",
+            "Give `crs='EPSG:4326'`.",
             "Save it with the CRS EPSG:4326.",
         )
 
@@ -197,11 +188,11 @@ def _check_degrees(lat: Floats, lon: Floats, path: Path) -> None:
     if abs(far_lat) <= 360 and abs(far_lon) <= 90:
         raise AmbiguityError(
             f"{path} has latitude {far_lat:g}, so latitude and longitude seem swapped.",
-            "If they are, add --swap-lat-lon; otherwise correct that value.",
+            "If they are, add `swap_lat_lon=True`; otherwise correct that value.",
             "Exchange their names, or correct that value.",
         )
     raise AmbiguityError(
         f"{path} has coordinates that are not degrees (y {far_lat:.10g}, x {far_lon:.10g}).",
-        "Name their projection, such as --crs EPSG:27700, or correct them.",
+        "Name their projection, such as `crs='EPSG:27700'`, or correct them.",
         "Write them as latitude and longitude.",
     )

@@ -5,18 +5,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.importers.source import Source
 from no2splash.importers.spatial import remapping
-from no2splash.importers.spatial.space import (
-    Axes,
-    Floats,
-    Indices,
-    Points,
-    Space,
-    overlaps,
-    show_box,
-)
+from no2splash.importers.spatial.space import Axes, Points, Space, overlaps, show_box
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import warn
 
@@ -68,7 +61,7 @@ def match(space: Axes | Points, path: Path, own: Space) -> remapping.Weights:
     return remapping.Weights(matched)
 
 
-def _nearest(points: Points, space: Axes | Points) -> tuple[Floats, Indices]:
+def _nearest(points: Points, space: Axes | Points) -> tuple[Floats, Integers]:
     """For each place of the space: the distance in km to the nearest point, and its number."""
 
     def on_globe(lat: Floats, lon: Floats) -> Floats:

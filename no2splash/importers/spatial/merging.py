@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from no2splash.arrays import Integers
 from no2splash.errors import InputError
 from no2splash.importers.source import Source
 from no2splash.importers.spatial.coordinates import SAME_SITE_DEGREES
@@ -15,7 +16,6 @@ from no2splash.importers.spatial.space import (
     LATTICE_TOLERANCE,
     Axes,
     Axis,
-    Indices,
     Mesh,
     Points,
     Space,
@@ -39,7 +39,7 @@ class PlacedSource(NamedTuple):
 
     source: Source
     space: Space
-    places: Indices | None = None
+    places: Integers | None = None
 
 
 def merge_places(sources: Sequence[Source]) -> list[PlacedSource]:
@@ -69,7 +69,7 @@ def cached_weights(
     if largest.space.size > MAX_SOURCE_CELLS:
         raise InputError(
             f"{largest.source.path} has {largest.space.size:,} cells to read, past the limit of "
-            f"{MAX_SOURCE_CELLS:,}. Take a smaller area with --bbox or --region."
+            f"{MAX_SOURCE_CELLS:,}. Take a smaller area with `bbox` or `region`."
         )
     last: dict[Hashable, Weights] = {}
 
@@ -101,7 +101,7 @@ def _identity(space: Space) -> Hashable:
     return space
 
 
-def _merged(pointed: list[tuple[Source, Points]]) -> tuple[Points, Indices]:
+def _merged(pointed: list[tuple[Source, Points]]) -> tuple[Points, Integers]:
     """The distinct points, by name if all have one, and each given point's number among them."""
     lat, lon = (np.concatenate([getattr(p, axis) for _, p in pointed]) for axis in ("lat", "lon"))
     labels = np.array([name for _, points in pointed for name in points.names or ()], object)
@@ -109,7 +109,7 @@ def _merged(pointed: list[tuple[Source, Points]]) -> tuple[Points, Indices]:
     if not known.any():
         raise AmbiguityError(
             f"{path} gives no position for its sites ({names.listing(list(labels), 5)}).",
-            "Add --sites FILE, a table of these names with lat and lon.",
+            "Add `sites`, a table of these names with lat and lon.",
             "Name them as the panel does, or add the columns lat and lon.",
         )
     if named and not known.all():
@@ -146,7 +146,7 @@ def _check_sites(points: Points, labels: tuple[str, ...], path: Path) -> None:
     if away[far] > max(_STRAY_DEGREES, _STRAY_TIMES_MEDIAN * np.median(away)):
         warn(
             f"{labels[far]!r} in {path} lies at lat {points.lat[far]:g}, lon {points.lon[far]:g}, "
-            "far from the other sites. Check its position, or leave it out with --bbox."
+            "far from the other sites. Check its position, or leave it out with `bbox`."
         )
 
 
@@ -163,7 +163,7 @@ def common_axes(placed: Sequence[PlacedSource]) -> Axes:
     one, other = (_describe(part) for part in (distinct[0], _odd_one(distinct)))
     raise AmbiguityError(
         f"The grids do not match: {one}, but {other}.",
-        "Add --cell DEG to average them onto one grid.",
+        "Add `cell` (degrees) to average them onto one grid.",
     )
 
 

@@ -6,17 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array as Weights
 
-from no2splash.importers.spatial.space import (
-    Axes,
-    Axis,
-    Floats,
-    Indices,
-    Mesh,
-    Points,
-    Space,
-    middle,
-    wrap,
-)
+from no2splash.arrays import Floats, Integers
+from no2splash.importers.spatial.space import Axes, Axis, Mesh, Points, Space, middle, wrap
 
 _SLIVER = 1e-3
 """The share of a cell below which an overlap is only the rounding of its coordinates."""
@@ -24,13 +15,13 @@ _MESH_SAMPLES = 16_000_000
 _MESH_SAMPLES_PER_SIDE = 32
 
 
-def one_to_one(targets: Indices, size: int) -> Weights:
+def one_to_one(targets: Integers, size: int) -> Weights:
     """Source place i goes to `targets[i]`, or nowhere if that is negative."""
     places = np.flatnonzero(targets >= 0)
     return Weights((np.ones(len(places)), (targets[places], places)), shape=(size, len(targets)))
 
 
-def cells_at(lat: Floats, lon: Floats, grid: Axes) -> Indices:
+def cells_at(lat: Floats, lon: Floats, grid: Axes) -> Integers:
     """The cell that holds each point, or -1."""
     rows, cols = _bins(lat, grid.lat), _bins(wrap(lon, middle(grid.bbox)), grid.lon)
     return np.where((rows >= 0) & (cols >= 0), rows * len(grid.lon) + cols, -1)
@@ -68,7 +59,7 @@ def _product(rows: Weights, cols: Weights) -> Weights:
     return Weights(sparse.kron(rows, cols, format="csr"))
 
 
-def _bins(values: Floats, axis: Axis) -> Indices:
+def _bins(values: Floats, axis: Axis) -> Integers:
     """A value on an edge goes to the cell above it, or to the last cell."""
     slack = 1e-9 * axis.step
     bins = np.searchsorted(axis.edges[1:-1], values + slack)

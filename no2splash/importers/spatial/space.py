@@ -4,12 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from no2splash.arrays import Floats, Integers
 from no2splash.grid import MAX_CELLS, BBox
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 LATTICE_TOLERANCE = 0.05
 """The share of a step by which a rounded coordinate may miss its lattice."""
@@ -147,7 +144,7 @@ def show_box(box: BBox) -> str:
     return ",".join(f"{round(edge, 4):.10g}" for edge in box)
 
 
-def regular_axis(values: Floats, step: float | None = None) -> tuple[Floats, Indices] | None:
+def regular_axis(values: Floats, step: float | None = None) -> tuple[Floats, Integers] | None:
     """The evenly spaced centres on which the values lie, and each value's place among them."""
     _, first, inverse = np.unique(values.round(6), return_index=True, return_inverse=True)
     distinct = values[first]
@@ -165,7 +162,7 @@ def regular_axis(values: Floats, step: float | None = None) -> tuple[Floats, Ind
     return centres, numbers[inverse]
 
 
-def lattice(points: Points) -> tuple[Axes, Indices] | None:
+def lattice(points: Points) -> tuple[Axes, Integers] | None:
     """The grid that the points form, and each point's cell; None if they are scattered.
 
     A few rounded positions always lie on some lattice, so the points must also fill most of it,

@@ -63,8 +63,8 @@ def within(sources: list[Source], crop: Crop, dropped: Counter[str]) -> list[Pla
         if source.space is None and (area is None or crop.regrids):
             raise AmbiguityError(
                 f"{source.path} gives no latitude and longitude.",
-                "For sites add --sites FILE, which must list their names; for a regional mean "
-                "give its area with --bbox W,S,E,N alone.",
+                "For sites add `sites`, which must list their names; for a regional mean "
+                "give its area with `bbox` (W,S,E,N) alone.",
             )
     if area is None:
         return merge_places(sources)
@@ -96,9 +96,9 @@ def _outside(placed: PlacedSource, area: BBox) -> InputError:
     if overlaps((south, west, north, east), area):
         return AmbiguityError(
             f"{cause} Latitude and longitude seem swapped.",
-            "If in the file, add --swap-lat-lon; if in --bbox, its order is W,S,E,N.",
+            "If in the file, add `swap_lat_lon=True`; if in `bbox`, its order is W,S,E,N.",
         )
-    return InputError(f"{cause} Check --bbox (W,S,E,N) or --region.")
+    return InputError(f"{cause} Check `bbox` (W,S,E,N) or `region`.")
 
 
 def _axes(box: BBox, rows: int, cols: int) -> Axes:
@@ -129,7 +129,7 @@ def _new_grid(placed: list[PlacedSource], crop: Crop) -> Target:
             warn(
                 f"The new cells are smaller than those of {placed[0].source.path} ({down:.3g} x "
                 f"{across:.3g} degrees), so neighbours will repeat one value. "
-                "Give a larger --cell."
+                "Give a larger `cell`."
             )
     return axes, _masked(lambda space: remapping.onto_grid(space, axes), grid.mask)
 
@@ -170,7 +170,7 @@ def _own_grid(axes: Axes, crop: Crop) -> Target:
         raise AmbiguityError(
             f"The grid has {len(axes.lat):,} x {len(axes.lon):,} cells, past the limit of "
             f"{MAX_CELLS:,}.",
-            "Crop it with --bbox or --region, or coarsen it with --cell.",
+            "Crop it with `bbox` or `region`, or coarsen it with `cell`.",
         )
     mask = None
     if crop.region is not None:
@@ -189,7 +189,7 @@ def _cropped(axis: Axis, low: float, high: float, by_centre: bool) -> Axis:
     start, stop = np.searchsorted(axis.centres, [low - slack, high + slack])
     part = axis[start:stop] if by_centre and stop > start else axis[axis.touching(low, high)]
     if not len(part):
-        raise InputError("The area only borders on the grid. Check --bbox (W,S,E,N) or --region.")
+        raise InputError("The area only borders on the grid. Check `bbox` (W,S,E,N) or `region`.")
     return part
 
 

@@ -30,7 +30,7 @@ def test_the_size_tells_the_units_where_only_one_fits(tmp_path, factor):
 
 @pytest.mark.parametrize(("factor", "units"), [(1e3, None), (1e6, None), (1, "counts")])
 def test_other_units_are_never_guessed(tmp_path, factor, units):
-    with pytest.warns(DataWarning, match="kept as they are.*--units"):
+    with pytest.warns(DataWarning, match="kept as they are.*`units`"):
         panel = import_panel(stored(tmp_path, factor, units))
     np.testing.assert_array_equal(panel["no2"], field() * factor)
     assert panel["no2"].attrs.get("units") == units
@@ -38,7 +38,7 @@ def test_other_units_are_never_guessed(tmp_path, factor, units):
 
 @pytest.mark.parametrize(("factor", "units"), [(1e6, "mol/m2"), (1, "umol/m2")])
 def test_a_wrong_label_is_refused(tmp_path, factor, units):
-    with pytest.raises(InputError, match="--units"):
+    with pytest.raises(InputError, match="`units`"):
         import_panel(stored(tmp_path, factor, units))
 
 
@@ -54,7 +54,7 @@ def test_files_in_different_units(tmp_path):
     stored(tmp_path, 1e6, "umol/m2", "b.nc", field()[2:])
     assert_field(import_panel(tmp_path))
     stored(tmp_path, 1e6, None, "b.nc", field()[2:])
-    with pytest.raises(InputError, match="units differ.*--units"):
+    with pytest.raises(InputError, match="units differ.*`units`"):
         import_panel(tmp_path)
 
 
@@ -78,7 +78,7 @@ def test_impossible_values_go_and_small_negative_ones_stay(tmp_path, value):
 def test_a_possible_value_that_is_too_common_suggests_nodata(tmp_path, code):
     cloudy = field().where(field() > 8e-5)
     path = stored(tmp_path, units="umol/m2", data=(cloudy * 1e6).fillna(code))
-    with pytest.warns(DataWarning, match=f"exactly {code}.*--nodata {code}"):
+    with pytest.warns(DataWarning, match=f"exactly {code}.*`nodata={code}`"):
         import_panel(path)
     assert_field(import_panel(path, nodata=code), cloudy)
 

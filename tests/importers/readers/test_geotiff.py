@@ -71,7 +71,7 @@ def test_south_up(tmp_path):
 @pytest.mark.parametrize("name", ["stack.tif", "stack_2024-03-11.tif"])
 def test_undated_bands_need_a_start(tmp_path, name):
     path = write_tif(tmp_path / name, field())
-    with pytest.raises(InputError, match="--start"):
+    with pytest.raises(InputError, match="`start`"):
         import_panel(path)
     assert_field(import_panel(path, start=DATES[0]))
 
@@ -99,7 +99,7 @@ def test_another_projection_puts_a_known_slope_in_place(tmp_path, cell):
 def test_metres_without_a_crs_need_one(tmp_path):
     corner = from_origin(500_000, 200_000, 1000, 1000)
     path = write_tif(tmp_path / "a.tif", field(), DATES, crs=None, transform=corner)
-    with pytest.raises(InputError, match="not degrees.*--crs"):
+    with pytest.raises(InputError, match="not degrees.*`crs="):
         import_panel(path)
     assert float(import_panel(path, crs="EPSG:27700")["lat"][0]) == pytest.approx(51.66, abs=0.01)
 
@@ -123,7 +123,7 @@ def test_a_folder_a_day(tmp_path, pattern):
 
 def test_degrees_labelled_as_metres(tmp_path):
     path = write_tif(tmp_path / "a.tif", field(), DATES, crs="EPSG:3857")
-    with pytest.raises(InputError, match="look like degrees.*--crs EPSG:4326"):
+    with pytest.raises(InputError, match="look like degrees.*`crs='EPSG:4326'`"):
         import_panel(path)
     assert_field(import_panel(path, crs="EPSG:4326"))
 

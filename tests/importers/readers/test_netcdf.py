@@ -133,7 +133,7 @@ def test_stations_keep_their_names(tmp_path):
 
 def test_undated_steps_need_a_start(tmp_path):
     path = write_nc(tmp_path / "a.nc", field().drop_vars("time"))
-    with pytest.raises(InputError, match="4 layers and no date.*--start"):
+    with pytest.raises(InputError, match="4 layers and no date.*`start`"):
         import_panel(path)
     assert_field(import_panel(path, start="2024-03-11"))
 
@@ -149,7 +149,7 @@ def test_counted_steps_keep_their_spacing(tmp_path):
 
 def test_gdal_bands_without_dates_need_a_start(tmp_path):
     path = write_nc(tmp_path / "a.nc", as_gdal(field()).drop_attrs())
-    with pytest.raises(InputError, match="Band1, Band2.*--start"):
+    with pytest.raises(InputError, match="Band1, Band2.*`start`"):
         import_panel(path)
     assert_field(import_panel(path, start="2024-03-11"))
 
@@ -195,7 +195,7 @@ def test_orbits_binned_by_harp_average_as_harp_does(tmp_path):
 def test_swapped_axes_are_named_and_can_be_undone(tmp_path):
     java = field().assign_coords(lat=LAT - 58, lon=LON + 113)
     path = write_nc(tmp_path / "a.nc", java.rename(lat="lon", lon="lat"))
-    with pytest.raises(InputError, match="latitude 113.25.*--swap-lat-lon"):
+    with pytest.raises(InputError, match="latitude 113.25.*`swap_lat_lon=True`"):
         import_panel(path)
     assert_field(import_panel(path, swap_lat_lon=True), java)
 

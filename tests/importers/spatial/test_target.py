@@ -72,14 +72,14 @@ def test_finer_cells_get_a_warning(stored):
 
 
 def test_a_box_elsewhere_says_where_the_data_are(stored):
-    with pytest.raises(InputError, match="covers -0.3,51,0.3,51.4.*Check --bbox"):
+    with pytest.raises(InputError, match="covers -0.3,51,0.3,51.4.*Check `bbox`"):
         import_panel(stored, bbox="10,40,11,41")
-    with pytest.raises(InputError, match="seem swapped.*--swap-lat-lon"):
+    with pytest.raises(InputError, match="seem swapped.*`swap_lat_lon=True`"):
         import_panel(stored, bbox="51,-0.3,51.4,0.3")
 
 
 def test_a_mistyped_cell_size_is_refused(stored):
-    with pytest.raises(InputError, match="past the limit.*--cell"):
+    with pytest.raises(InputError, match="past the limit.*`cell`"):
         import_panel(stored, cell=0.00001)
 
 
@@ -99,7 +99,7 @@ def test_a_global_grid_is_cropped_across_its_seam(tmp_path, first, bbox, west, c
 def test_grids_that_do_not_match_need_a_cell_size(tmp_path, lon):
     write_nc(tmp_path / "a.nc", field()[:2])
     write_nc(tmp_path / "b.nc", field()[2:].assign_coords(lon=lon))
-    with pytest.raises(InputError, match="do not match.*a.nc.*b.nc.*--cell"):
+    with pytest.raises(InputError, match="do not match.*a.nc.*b.nc.*`cell`"):
         import_panel(tmp_path)
     panel = import_panel(tmp_path, bbox="-0.3,51,0.3,51.4", cell=0.2)
     assert_field(panel.isel(time=[0, 1]), field()[:2].coarsen(lat=2, lon=2).mean(), 1e-9)
@@ -149,7 +149,7 @@ def test_a_huge_raster_is_refused_unread_but_can_be_cropped(tmp_path):
     profile |= {"transform": from_origin(-180, 90, 0.01, 0.01), "dtype": "float32", "nodata": -1}
     with rasterio.open(path, "w", "GTiff", 36_000, 18_000, 1, **profile) as raster:
         raster.write(np.full((1, 2, 2), 1e-4, "f4"), window=((8998, 9000), (18_000, 18_002)))
-    with pytest.raises(InputError, match="18,000 x 36,000 cells, past the limit.*--bbox"):
+    with pytest.raises(InputError, match="18,000 x 36,000 cells, past the limit.*`bbox`"):
         import_panel(path)
     with pytest.raises(InputError, match="648,000,000 cells to read, past the limit"):
         import_panel(path, cell=1)

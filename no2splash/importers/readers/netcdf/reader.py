@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -22,6 +21,7 @@ from no2splash.importers.source import LEAD, Request, Scene, Source, credit_in
 from no2splash.parsing import names
 from no2splash.parsing.dates import Times, decode_cf_times
 from no2splash.parsing.weather import compass_degrees, is_direction
+from no2splash.storage import open_netcdf
 
 _GDAL_BAND = r"Band\d+"
 _VALUES_PER_READ = 16_000_000
@@ -93,14 +93,14 @@ def has_panel_form(path: Path) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[xr.Dataset]:
+    root = None
     try:
+        root = open_netcdf(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
-            data = xr.open_dataset(
-                path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-            )
-        with data:
-            yield data
+            store = xr.backends.NetCDF4DataStore(root)
+            data = xr.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
+        yield data
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
@@ -108,6 +108,9 @@ def _opened(path: Path) -> Iterator[xr.Dataset]:
             f"{path} cannot be read as netCDF ({getattr(error, 'strerror', None) or error}). "
             "Export or copy it again."
         ) from None
+    finally:
+        if root is not None:
+            root.close()
 
 
 def _check_complete(path: Path) -> None:
@@ -118,7 +121,7 @@ def _check_complete(path: Path) -> None:
         sizes = (len(str(v)) if v.dtype.kind == "U" else v.nbytes for v in attrs.values())
         return sum(12 + len(name) for name in attrs) + sum(sizes)
 
-    with netCDF4.Dataset(path) as root:
+    with open_netcdf(path) as root:
         if not root.file_format.startswith("NETCDF3"):
             return
         # All but the padding, which is a few bytes an entry.
@@ -131,7 +134,7 @@ def _check_complete(path: Path) -> None:
 
 
 def _refuse_empty(path: Path) -> None:
-    with netCDF4.Dataset(path) as root:
+    with open_netcdf(path) as root:
         if "PRODUCT" in root.groups:
             raise InputError(f"{path} is a Level-2 granule. Grid it with `no2splash regrid`.")
     raise InputError(

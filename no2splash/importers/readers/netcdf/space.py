@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.grid import MAX_CELLS
 from no2splash.importers.source import Request
@@ -19,7 +20,7 @@ from no2splash.importers.spatial.coordinates import (
     point_degrees,
     raster_window,
 )
-from no2splash.importers.spatial.space import Floats, Points, Space
+from no2splash.importers.spatial.space import Points, Space
 from no2splash.parsing import names
 
 _STANDARD_NAMES = {
@@ -133,7 +134,7 @@ def _without_time(values: xr.DataArray, path: Path) -> xr.DataArray:
     if not ((abs(values - first) < 1e-6) | (values.isnull() & first.isnull())).all():
         raise InputError(
             f"{path} has a different {values.name} at each time step. Import the steps as "
-            "separate files, with --cell."
+            "separate files, with `cell`."
         )
     return first
 

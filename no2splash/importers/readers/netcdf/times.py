@@ -66,7 +66,7 @@ def find_times(
 
 
 def _undated_steps(axis: xr.DataArray, path: Path, request: Request) -> Times:
-    """Days or hours counted from a day that the axis describes, as in CAMS, or from --start."""
+    """Days or hours counted from a day that the axis describes, as in CAMS, or from `start`."""
     if axis.dtype.kind not in "fiu":
         return counted_days(axis.size, path, request)
     steps, units = axis.to_numpy(), str(axis.attrs.get("units", ""))

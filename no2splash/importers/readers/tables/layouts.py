@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.importers.readers.layer_dates import Layers, dated_layers, file_time
 from no2splash.importers.readers.tables.positions import row_places
@@ -17,7 +18,7 @@ from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.readers.tables.times import RowTimes
 from no2splash.importers.source import Request, Source
 from no2splash.importers.spatial.coordinates import named_points
-from no2splash.importers.spatial.space import Floats, Indices, Points
+from no2splash.importers.spatial.space import Points
 from no2splash.parsing import names
 from no2splash.parsing.dates import is_day_number, parse_dates
 from no2splash.parsing.units import split_units
@@ -86,7 +87,7 @@ def dated_header(table: TextTable) -> list[str]:
     return [spelt.get(label, label) for label in table.header]
 
 
-def _parameters(table: TextTable, column: int) -> dict[str, Indices]:
+def _parameters(table: TextTable, column: int) -> dict[str, Integers]:
     """The variables in a column and their rows: one, or as many as a "parameter" column names."""
     for naming in table.named(names.PARAMETER):
         if not table.is_numeric(naming) and not names.is_no2(table.header[column]):
@@ -112,10 +113,10 @@ def _long(
     table: TextTable,
     name: str,
     column: int,
-    rows: Indices,
+    rows: Integers,
     times: RowTimes,
     points: Points | None,
-    places: Indices,
+    places: Integers,
 ) -> Source:
     table = replace(table, cells=table.cells[rows], lines=table.lines[rows])
     values, when = _numbers(table, name, column), times.times[rows]
@@ -123,7 +124,7 @@ def _long(
 
 
 def _column_per_day(
-    table: TextTable, name: str, layers: Layers, points: Points | None, places: Indices
+    table: TextTable, name: str, layers: Layers, points: Points | None, places: Integers
 ) -> Source:
     values = np.column_stack([table.numbers(column) for column in layers.numbers])
     rows = places[:, None]

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.importers.readers.tables.table import Texts, TextTable
 from no2splash.importers.source import Request, Site
 from no2splash.importers.spatial.coordinates import SAME_SITE_DEGREES, named_points, point_degrees
-from no2splash.importers.spatial.space import Floats, Indices, Points
+from no2splash.importers.spatial.space import Points
 from no2splash.parsing import names
 from no2splash.storage import unguard_formulas
 
@@ -53,7 +54,7 @@ def _coordinate(table: TextTable, column: int) -> Floats:
     return np.where(np.isin(numbers, _NO_DATA_DEGREES), np.nan, numbers)
 
 
-def row_places(table: TextTable, request: Request) -> tuple[Points, Indices, int | None] | None:
+def row_places(table: TextTable, request: Request) -> tuple[Points, Integers, int | None] | None:
     """The table's places, each row's number among them (-1 if unknown), and the naming column.
 
     None if the rows say nothing of where they are.
@@ -93,7 +94,7 @@ def row_places(table: TextTable, request: Request) -> tuple[Points, Indices, int
 
 def _listed_places(
     table: TextTable, labels: list[int], sites: Mapping[str, Site]
-) -> tuple[Points, Indices, int] | None:
+) -> tuple[Points, Integers, int] | None:
     """Rows that name their site, in the column that fits the known sites best."""
 
     def known(column: int) -> int:
@@ -109,7 +110,7 @@ def _listed_places(
     return named_points(site_names, sites), places, column
 
 
-def _site_codes(texts: Texts) -> tuple[Indices, tuple[str, ...]]:
+def _site_codes(texts: Texts) -> tuple[Integers, tuple[str, ...]]:
     """Number the sites, however each row spells them, and keep each one's usual spelling."""
     codes, spellings = pd.factorize(texts)
     folded = np.array([names.fold(text) or None for text in spellings], dtype=object)

@@ -54,7 +54,7 @@ def read_tables(path: Path, request: Request) -> list[Source]:
             raise
         hint = "list them under these names in" if request.sites else "give their positions with"
         otherwise = doubt.flag[:1].lower() + doubt.flag[1:]
-        flag = f"If the columns are sites, {hint} --sites FILE; if not, {otherwise}"
+        flag = f"If the columns are sites, {hint} `sites`; if not, {otherwise}"
         raise AmbiguityError(doubt.cause, flag, doubt.edit) from None
     return [build() for name in chosen for build in offered[name]]
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.source import Scene, Source, credit_in
-from no2splash.importers.spatial.space import Floats, Indices, Points
+from no2splash.importers.spatial.space import Points
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import warn
 from no2splash.parsing.dates import Times
@@ -23,7 +24,7 @@ def table_source(
     points: Points | None,
     times: Times,
     utc: bool,
-    places: Indices,
+    places: Integers,
     values: Floats,
 ) -> Source:
     """A source from values and the times and places that broadcast against them."""

@@ -1,10 +1,11 @@
-"""Lists of sites: the file of --sites, or a workbook's sheet of them."""
+"""Lists of sites: the file of `sites`, or a workbook's sheet of them."""
 
 from pathlib import Path
 
 import numpy as np
 import shapely
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.grid import read_region
 from no2splash.importers.readers.tables.cells import read_sheets
@@ -13,7 +14,6 @@ from no2splash.importers.readers.tables.positions import row_positions, tidy_nam
 from no2splash.importers.readers.tables.table import Texts, TextTable
 from no2splash.importers.source import Request, Site
 from no2splash.importers.spatial.coordinates import SAME_SITE_DEGREES
-from no2splash.importers.spatial.space import Floats
 from no2splash.parsing import names
 from no2splash.parsing.text import file_size
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
-from no2splash.importers.spatial.space import Floats
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AmbiguityError
 from no2splash.parsing.numbers import decimal_mark, is_gap, readings
@@ -114,6 +114,6 @@ def _no_number(where: str, text: str, ways: dict[str, float]) -> InputError:
     return AmbiguityError(
         f"{where}: {text!r} could be {ways['.']:g} or {ways[',']:g}, and no other number shows "
         "which mark is the decimal one.",
-        "Add --decimal point or --decimal comma.",
+        "Add `decimal='point'` or `decimal='comma'`.",
         "Save the numbers without thousands separators, and with commas between the fields.",
     )

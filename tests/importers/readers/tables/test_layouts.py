@@ -138,7 +138,7 @@ def test_sites_without_positions(tmp_path, wide, sites):
     wide.assign(Gera=[5, 6]).to_csv(tmp_path / "wide.csv")
     wide.stack().rename_axis(["date", "site"]).rename("no2").to_csv(tmp_path / "long.csv")
     for name in ("wide.csv", "long.csv"):
-        with pytest.raises(InputError, match="--sites FILE"):
+        with pytest.raises(InputError, match="`sites`"):
             import_panel(tmp_path / name)
     assert import_panel(tmp_path / "long.csv", sites=sites, units="ppb").sizes["site"] == 2
     with pytest.warns(DataWarning, match="No position is known for Gera"):
@@ -169,14 +169,14 @@ def test_other_ways_to_give_positions(tmp_path, wide, name, text, options):
 
 def test_swapped_columns_are_named(tmp_path):
     path = write(tmp_path / "a.csv", "date,lat,lon,no2\n2024-03-11,112.7,-7.1,1e-5\n")
-    with pytest.raises(InputError, match="latitude 112.7.*--swap-lat-lon"):
+    with pytest.raises(InputError, match="latitude 112.7.*`swap_lat_lon=True`"):
         import_panel(path)
 
 
 @pytest.mark.parametrize(("lat", "lon"), [(51.5, -0.1), (48.9, 2.4), (28.6, 77.2), (40.7, -74)])
 def test_a_swap_that_leaves_valid_coordinates_gets_a_warning(tmp_path, lat, lon):
     path = write(tmp_path / "a.csv", f"date,lat,lon,no2\n2024-03-11,{lon},{lat},1e-5\n")
-    with pytest.warns(DataWarning, match="open ocean or near a pole.*--swap-lat-lon"):
+    with pytest.warns(DataWarning, match="open ocean or near a pole.*`swap_lat_lon=True`"):
         import_panel(path)
     assert import_panel(path, swap_lat_lon=True)["lat"] == lat
 
@@ -184,7 +184,7 @@ def test_a_swap_that_leaves_valid_coordinates_gets_a_warning(tmp_path, lat, lon)
 def test_a_chart_download_stands_for_its_box(tmp_path):
     rows = f'system:time_start,{BAND}\n"Jan 1, 2019","1,204.5"\n"Jan 1, 2019",\n"Jan 2, 2019",80\n'
     path = write(tmp_path / "ee-chart.csv", rows)
-    with pytest.raises(InputError, match="no latitude and longitude.*--bbox"):
+    with pytest.raises(InputError, match="no latitude and longitude.*`bbox`"):
         import_panel(path)
     panel = import_panel(path, bbox="0,50,1,52", units="umol/m2")
     assert panel["no2"].sel(lat=51, lon=0.5).values.tolist() == [1204.5e-6, 80e-6]
@@ -202,7 +202,7 @@ def test_sheets_of_years_join_and_sheets_of_gases_do_not(tmp_path, wide, sites):
         assert (
             import_panel(book(**sheets), units="ppb")["no2"].values.tolist() == wide.values.tolist()
         )
-    with pytest.raises(InputError, match="several variables.*raw, checked.*--variable"):
+    with pytest.raises(InputError, match="several variables.*raw, checked.*`variable`"):
         import_panel(book(raw=wide * 2, checked=wide))
 
 
@@ -238,7 +238,7 @@ def test_delhi_sites_lose_every_value_that_a_fill_code_entered(real_data):
     path = real_data / "delhi_sites" / "delhi_2024.csv"
     table = pd.read_csv(path, dtype=str)
     expected = table.pivot(index="date", columns="station", values="tropospheric_no2").astype(float)
-    with pytest.raises(InputError, match="groundtruth_no2, tropospheric_no2.*--variable"):
+    with pytest.raises(InputError, match="groundtruth_no2, tropospheric_no2.*`variable`"):
         import_panel(path)
     with pytest.warns(DataWarning, match="averaged into its neighbours"):
         panel = import_panel(path, variable="tropospheric_no2")

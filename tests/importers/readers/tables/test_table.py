@@ -97,7 +97,7 @@ def test_a_row_without_a_date_is_reported(tmp_path):
 
 def test_thousands_or_decimals_are_not_guessed(tmp_path):
     path = write(tmp_path / "a.csv", 'date,lat,lon,no2\n2024-03-11,48,2,"1,234"\n2024-03-12,48,2,9')
-    with pytest.raises(InputError, match="line 2, column 'no2'.*1234 or 1.234.*--decimal"):
+    with pytest.raises(InputError, match="line 2, column 'no2'.*1234 or 1.234.*`decimal="):
         import_panel(path)
     assert import_panel(path, decimal="point", units="ppb")["no2"][0] == 1234
     assert import_panel(path, decimal="comma", units="ppb")["no2"][0] == 1.234
