@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.peers import band_problem
 from no2splash.errors import ConvergenceWarning
 from no2splash.models.solver import problem
-from no2splash.models.solver.newton import scratch
+from no2splash.models.solver.newton import newton_buffers
 from no2splash.models.splash import Splash
 from tests.models.optimum import assert_optimal
 from tests.models.samples import grid
@@ -63,7 +63,7 @@ def test_converges_on_badly_conditioned_data(kind, alpha, structure):
 @pytest.mark.parametrize("alpha", [0, 0.5, 1])
 def test_what_an_earlier_solve_left_in_the_scratch_arrays_has_no_effect(monkeypatch, alpha):
     def spoiled(*arguments):
-        work = scratch(*arguments)
+        work = newton_buffers(*arguments)
         for array in (*work.inner, *work[1:]):
             if array.dtype == float:
                 array.fill(np.nan)
@@ -71,7 +71,7 @@ def test_what_an_earlier_solve_left_in_the_scratch_arrays_has_no_effect(monkeypa
 
     y, model = grid(5, 5)[0], Splash(alpha)
     expected = model.path(y, [0.1, 1e-3])
-    monkeypatch.setattr(problem, "scratch", spoiled)
+    monkeypatch.setattr(problem, "newton_buffers", spoiled)
     for fit, clean in zip(model.path(y, [0.1, 1e-3]), expected, strict=True):
         np.testing.assert_array_equal(fit.A, clean.A)
 
