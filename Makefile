@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+QUICK_TESTS := tests/manual tests/models tests/parsing tests/prepare tests/released \
+	tests/cli/test_app.py tests/forecasting/test_forecast.py tests/test_grid.py tests/test_panel.py
+
+.PHONY: demo test check lint docs
 
 demo: .venv/.installed
 	$(BIN)/no2splash demo --out data/demo
 
 test: lint
 	$(BIN)/pytest -n auto --dist loadfile
+
+check: lint
+	$(BIN)/pytest -n auto --dist loadfile -q $(QUICK_TESTS)
+
+docs: .venv/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -15,11 +15,14 @@ def find_flags(app: typer.Typer, arguments: Sequence[str]) -> Flags:
     """The flags of the command that `arguments` run."""
     commands = getattr(typer.main.get_command(app), "commands", {})
     command = commands.get(arguments[0]) if arguments else None
-    return {
+    flags = {
         option.name: [option.opts[0], *option.secondary_opts]
         for option in (command.params if command else [])
         if option.opts[0].startswith("--")
     }
+    if "exog_variables" in flags:  # `read_exog` has no need of the prefix.
+        flags.setdefault("variables", flags["exog_variables"])
+    return flags
 
 
 def as_flags(message: str, flags: Flags) -> str:

@@ -12,6 +12,7 @@ from no2splash.cli.flags import as_flags, find_flags
         ("backtest", 'Try `models=["const", "level"]`.', "Try --models const,level."),
         ("import", "Add `swap_lat_lon=True`.", "Add --swap-lat-lon."),
         ("import", 'Add `date_order="dmy"` or `cell=0.1`.', "Add --date-order dmy or --cell 0.1."),
+        ("forecast", "Name them in `variables`.", "Name them in --exog-variables."),
         ("ingest", "`start` is after `end`.", "--from is after --to."),
         ("forecast", "`panel` has no `no2`.", "`panel` has no `no2`."),
         ("run", "`horizon` is 9.", "`horizon` is 9."),
