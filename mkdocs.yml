@@ -27,6 +27,7 @@ nav:
       - Screening: methods/screening.md
       - Estimators and solver: methods/models.md
       - The paper's simulations: methods/simulation.md
+      - Simulation tables: methods/simulation-tables.md
       - Time and memory: methods/scale.md
 
 validation:

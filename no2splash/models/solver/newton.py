@@ -5,9 +5,9 @@ With weights w, the problem is to minimise over u
     sum_i (u_i' G_i u_i / 2 - b_i' u_i) + sum_g w_g ||u_g|| + l1 |u|.
 
 Write w_g ||u_g|| as the minimum over e_g >= 0 of ||u_g||^2 / (2 e_g) + w_g^2 e_g / 2. Given these
-*spreads* e, the equations separate into elastic nets with ridge 1 / e_g. Their optimal value is
+*variances* e, the equations separate into elastic nets with ridge 1 / e_g. Their optimal value is
 convex in e, with gradient (w_g^2 - ||c_g||^2) / 2, where c is the soft-thresholded b - G u, and
-Hessian c_g' (G^-1 + diag(e))^-1 c_h. Both hold at e_g = 0, where a group is *dead*.
+Hessian c_g' (G^-1 + diag(e))^-1 c_h. Both hold at e_g = 0, where a group is *inactive*.
 """
 
 import threading
@@ -64,18 +64,18 @@ class NewtonBuffers(NamedTuple):
     # Per coefficient of the equation in hand:
     ridge: Floats
     correlation: Floats
-    dead: Indices
+    inactive: Indices
     # Per group:
-    pull: Floats
+    c_squared: Floats
     """||c_g||^2."""
-    cube: Floats
+    c_cubed: Floats
     """||c_g||^3 where the Hessian was taken."""
-    length: Floats
+    u_squared: Floats
     """||u_g||^2."""
-    spread: Floats
+    variance: Floats
     group_ridge: Floats
-    anchor: Floats
-    """The spreads from which `step` was taken."""
+    step_start: Floats
+    """The variances from which `step` was taken."""
     step: Floats
     unit: Floats
     """Scales the Hessian to a unit diagonal, as `model`; `goal` and `point` are in this scale."""
@@ -102,12 +102,12 @@ def _newton_buffers(most: int, gram_columns: int, groups: int, thread: int) -> N
     size = max(most, groups)
     hessian, model = padded(groups, groups), padded(groups, groups)
     per_group = (
-        "pull",
-        "cube",
-        "length",
-        "spread",
+        "c_squared",
+        "c_cubed",
+        "u_squared",
+        "variance",
         "group_ridge",
-        "anchor",
+        "step_start",
         "step",
         "unit",
         "goal",
@@ -117,7 +117,7 @@ def _newton_buffers(most: int, gram_columns: int, groups: int, thread: int) -> N
         inner=active_set_buffers(size, max(gram_columns, model.shape[1])),
         ridge=np.zeros(size),
         correlation=np.zeros(size),
-        dead=np.zeros(size, np.uint32),
+        inactive=np.zeros(size, np.uint32),
         slot=np.zeros(groups, np.uint32),
         every=np.arange(groups, dtype=np.uint32),
         top=np.zeros(groups, np.int64),
@@ -129,39 +129,39 @@ def _newton_buffers(most: int, gram_columns: int, groups: int, thread: int) -> N
 
 
 @inner_kernel
-def _first_spreads(
+def _first_variances(
     equations: Equations, weights: Floats, l1: float, u: Floats, work: NewtonBuffers
 ) -> None:
-    """The spreads that belong to `u`, or a guess if it is zero."""
-    length, pull = work.length, work.pull
+    """The variances that belong to `u`, or a guess if it is zero."""
+    u_squared, c_squared = work.u_squared, work.c_squared
     for g in range(len(weights)):
-        length[g] = pull[g] = 0.0
+        u_squared[g] = c_squared[g] = 0.0
     total = diagonal = 0.0
     for i in range(len(u)):
         diagonal += entry(equations.gram, equations.rows[i, 0], equations.columns[i, 0]) / len(u)
         for j in range(equations.sizes[i]):
             g, excess = equations.groups[i, j], max(abs(equations.targets[i, j]) - l1, 0.0)
             total += abs(u[i, j])
-            length[g] += u[i, j] * u[i, j]
-            pull[g] += excess * excess
+            u_squared[g] += u[i, j] * u[i, j]
+            c_squared[g] += excess * excess
     for g in range(len(weights)):
-        size = np.sqrt(length[g])
+        size = np.sqrt(u_squared[g])
         if total == 0.0 and diagonal > 0.0:
-            size = _FIRST_STEP * max(np.sqrt(pull[g]) - weights[g], 0.0) / diagonal
-        work.spread[g] = size / weights[g] if weights[g] > 0.0 else np.inf
+            size = _FIRST_STEP * max(np.sqrt(c_squared[g]) - weights[g], 0.0) / diagonal
+        work.variance[g] = size / weights[g] if weights[g] > 0.0 else np.inf
 
 
 @inner_kernel
 def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers) -> None:
     """Add equation i's part of the Hessian to its upper triangle, from the factor just used.
 
-    The part is K - Z'(G + ridge)^-1 Z. A live group has -ridge c_g in Z and ridge ||c_g||^2 on
-    K's diagonal; a dead one has G c_g in Z, and c_g' G c_h in K.
+    The part is K - Z'(G + ridge)^-1 Z. An active group has -ridge c_g in Z and ridge ||c_g||^2 on
+    K's diagonal; an inactive one has G c_g in Z, and c_g' G c_h in K.
     """
     gram, rows, columns = equations.gram, equations.rows[i], equations.columns[i]
     group, slot, c, active = equations.groups[i], work.slot, work.correlation, work.inner.active
     sides, hessian, top = work.sides, work.hessian, work.top
-    size, groups = whole_tiles(count), len(work.spread)
+    size, groups = whole_tiles(count), len(work.variance)
     clear(sides, size, groups)
     for s in range(0, groups, WIDTH):
         top[s] = size
@@ -171,22 +171,22 @@ def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers
         sides[a, s] = -work.ridge[j] * c[j]
         hessian[s, s] += work.ridge[j] * c[j] * c[j]
         top[s & -WIDTH] = min(top[s & -WIDTH], a & -4)
-    dead = 0
+    inactive = 0
     for j in range(equations.sizes[i]):
         if work.ridge[j] < 0.0 and c[j] != 0.0:
-            work.dead[dead] = j
-            dead += 1
-    for d in range(dead):
-        j = work.dead[d]
-        s, row, pull = slot[group[j]], rows[j], c[j]
+            work.inactive[inactive] = j
+            inactive += 1
+    for d in range(inactive):
+        j = work.inactive[d]
+        s, row, c_j = slot[group[j]], rows[j], c[j]
         top[s & -WIDTH] = 0
         for a in range(count):
-            sides[a, s] += pull * gram[row, work.inner.columns[a]]
-        for other in range(d, dead):
-            k = work.dead[other]
+            sides[a, s] += c_j * gram[row, work.inner.columns[a]]
+        for other in range(d, inactive):
+            k = work.inactive[other]
             t = slot[group[k]]
             twice = 2.0 if t == s and other != d else 1.0
-            hessian[s, t] += twice * pull * c[k] * gram[row, columns[k]]
+            hessian[s, t] += twice * c_j * c[k] * gram[row, columns[k]]
     for t in range(0, groups, WIDTH):
         if top[t] < size:
             forward_solve(work.inner.factor, size, sides, t, top[t])
@@ -198,19 +198,19 @@ def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers
 def _sweep(
     equations: Equations, l1: float, curvature: bool, u: Floats, work: NewtonBuffers
 ) -> tuple[float, float, float, float]:
-    """Solve every equation for the present spreads. Returns b'u, (b - Gu)'u, |u|, max |c|."""
-    spread, ridge, c = work.spread, work.ridge, work.correlation
-    groups = len(spread)
+    """Solve every equation for the present variances. Returns b'u, (b - Gu)'u, |u|, max |c|."""
+    variance, ridge, c = work.variance, work.ridge, work.correlation
+    groups = len(variance)
     for g in range(groups):
-        work.pull[g] = work.length[g] = 0.0
-        work.group_ridge[g] = 1.0 / spread[g] if spread[g] > 0.0 else -1.0
+        work.c_squared[g] = work.u_squared[g] = 0.0
+        work.group_ridge[g] = 1.0 / variance[g] if variance[g] > 0.0 else -1.0
     if curvature:
         clear(work.hessian, whole_tiles(groups), groups)
-        # Dead groups come first, so that the columns of live ones start with a run of zeros.
+        # Inactive groups come first, so that active ones' columns start with a run of zeros.
         place = 0
-        for live in range(2):
+        for in_use in range(2):
             for g in range(groups):
-                if (spread[g] > 0.0) == live:
+                if (variance[g] > 0.0) == in_use:
                     work.slot[g] = place
                     place += 1
     explained = aligned = absolute = largest = 0.0
@@ -241,34 +241,34 @@ def _sweep(
             absolute += abs(own[j])
             c[j] -= min(max(c[j], -l1), l1)
             largest = max(largest, abs(c[j]))
-            work.pull[group[j]] += c[j] * c[j]
-            work.length[group[j]] += own[j] * own[j]
+            work.c_squared[group[j]] += c[j] * c[j]
+            work.u_squared[group[j]] += own[j] * own[j]
         if curvature:
             _add_curvature(equations, i, count, work)
     for g in range(groups if curvature else 0):
-        work.cube[g] = work.pull[g] * np.sqrt(work.pull[g])
+        work.c_cubed[g] = work.c_squared[g] * np.sqrt(work.c_squared[g])
     return explained, aligned, absolute, largest
 
 
 @inner_kernel
-def _newton_step(weights: Floats, bold: bool, damping: float, work: NewtonBuffers) -> float:
-    """Minimise the quadratic model over spreads >= 0. Returns the slope along `work.step`.
+def _newton_step(weights: Floats, secular: bool, damping: float, work: NewtonBuffers) -> float:
+    """Minimise the quadratic model over variances >= 0. Returns the slope along `work.step`.
 
-    The `bold` step solves 1 / ||c_g|| = 1 / w_g, which is almost linear in the spreads, and so
+    The `secular` step solves 1 / ||c_g|| = 1 / w_g, which is almost linear in the variances, and so
     gets close in far fewer steps. Only the plain one is sure to descend.
     """
     hessian, model, slot, unit, point = work.hessian, work.model, work.slot, work.unit, work.point
     groups = len(weights)
     for g in range(groups):
-        curved = hessian[slot[g], slot[g]] > 0.0 and work.pull[g] > 0.0
+        curved = hessian[slot[g], slot[g]] > 0.0 and work.c_squared[g] > 0.0
         unit[g] = 1.0 / np.sqrt(hessian[slot[g], slot[g]]) if curved else 0.0
-        point[g] = work.spread[g] / unit[g] if curved else 0.0
+        point[g] = work.variance[g] / unit[g] if curved else 0.0
         work.ridge[g] = 0.0 if curved else -1.0
     for g in range(groups):
-        pull, weight = work.pull[g], weights[g]
-        goal = (pull - weight * weight) / 2
-        if bold and pull > 0.0:
-            goal = work.cube[g] * (1.0 / weight - 1.0 / np.sqrt(pull))
+        c_squared, weight = work.c_squared[g], weights[g]
+        goal = (c_squared - weight * weight) / 2
+        if secular and c_squared > 0.0:
+            goal = work.c_cubed[g] * (1.0 / weight - 1.0 / np.sqrt(c_squared))
         goal *= unit[g]
         for h in range(groups):
             value = hessian[min(slot[g], slot[h]), max(slot[g], slot[h])] * unit[g] * unit[h]
@@ -289,9 +289,9 @@ def _newton_step(weights: Floats, bold: bool, damping: float, work: NewtonBuffer
     )
     slope = 0.0
     for g in range(groups):
-        work.anchor[g] = work.spread[g]
-        work.step[g] = point[g] * unit[g] - work.spread[g]
-        slope += work.step[g] * (weights[g] * weights[g] - work.pull[g]) / 2
+        work.step_start[g] = work.variance[g]
+        work.step[g] = point[g] * unit[g] - work.variance[g]
+        slope += work.step[g] * (weights[g] * weights[g] - work.c_squared[g]) / 2
     return slope
 
 
@@ -306,43 +306,43 @@ def minimise(
     work: NewtonBuffers,
 ) -> float:
     """Improve `u` in place. Returns the relative duality gap."""
-    groups, spread = len(weights), work.spread
+    groups, variance = len(weights), work.variance
     grouped = weights[0] > 0.0
-    _first_spreads(equations, weights, l1, u, work)
+    _first_variances(equations, weights, l1, u, work)
     noise = _ROUNDING * equations.null_loss
-    accepted, slope, reach, gap = np.inf, 0.0, 1.0, np.inf
+    accepted, slope, step_size, gap = np.inf, 0.0, 1.0, np.inf
     curvature, damping = grouped, _LEAST_DAMPING
     for _ in range(max_sweeps):
         explained, aligned, absolute, largest = _sweep(equations, l1, curvature, u, work)
         loss = max(equations.null_loss - (explained + aligned) / 2, 0.0)
         penalty, value = l1 * absolute, (l1 * absolute - explained) / 2
         shrink = 1.0 if grouped else l1 / (l1 + largest)  # Makes the residual dual feasible.
-        rise = 0.0
+        end_slope = 0.0
         for g in range(groups if grouped else 0):
-            penalty += weights[g] * np.sqrt(work.length[g])
-            value += weights[g] * weights[g] * spread[g] / 2
+            penalty += weights[g] * np.sqrt(work.u_squared[g])
+            value += weights[g] * weights[g] * variance[g] / 2
             # Shrinking the residual also takes from the part that l1 absorbs.
-            shrink = min(shrink, (weights[g] + l1) / (np.sqrt(work.pull[g]) + l1))
-            rise += work.step[g] * (weights[g] * weights[g] - work.pull[g]) / 2
+            shrink = min(shrink, (weights[g] + l1) / (np.sqrt(work.c_squared[g]) + l1))
+            end_slope += work.step[g] * (weights[g] * weights[g] - work.c_squared[g]) / 2
         before = gap
         gap = max(loss * (1 - shrink) ** 2 + penalty - shrink * aligned - noise, 0.0)
         gap /= loss + penalty
         if gap <= tolerance or not grouped:
             return gap
-        if value > accepted + 1e-4 * reach * slope + noise and rise > 0.0:
+        if value > accepted + 1e-4 * step_size * slope + noise and end_slope > 0.0:
             # Back off to the minimum of a parabola, and trust the next Hessian less.
-            best = -reach * slope / (2 * (value - accepted - reach * slope))
-            reach *= min(max(best, 0.1), 0.5)
+            best = -step_size * slope / (2 * (value - accepted - step_size * slope))
+            step_size *= min(max(best, 0.1), 0.5)
             curvature, damping = True, min(100 * damping, 1.0)
         else:
-            if reach == 1.0:
+            if step_size == 1.0:
                 damping = max(damping / 10, _LEAST_DAMPING)
             slope = _newton_step(weights, TRUE, damping, work)
             if not slope < 0.0:
                 slope = _newton_step(weights, FALSE, damping, work)
-            accepted, reach = value, 1.0
+            accepted, step_size = value, 1.0
             # Near the solution the last Hessian serves again, as long as the gap falls fast.
             curvature = not (gap < 3e-2 and (curvature or gap < before / 20))
         for g in range(groups):
-            spread[g] = max(work.anchor[g] + reach * work.step[g], 0.0)
+            variance[g] = max(work.step_start[g] + step_size * work.step[g], 0.0)
     return gap
