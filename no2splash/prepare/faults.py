@@ -18,12 +18,12 @@ _MEMORY = 60
 """The observations over which a cell's usual size is averaged."""
 _FIRST_DAYS, _FEWEST_FIRST_DAYS = 28, 7
 _FEWEST_VALUES = 3
-_HIGH_DAY, _LOW_DAY = 12, 1 / 20
-_STILL_HIGH, _STILL_LOW = 5, 1 / 5
+_HIGH_DAY, _LOW_DAY, _VERY_LOW_DAY = 12, 1 / 20, 1 / 300
+_STILL_HIGH, _STILL_LOW = 3, 1 / 4
 """After a faulty day less is asked, so that a change of units is not let in on its mildest days."""
 _HIGH_VALUE, _NEGATIVE_VALUE, _LOW_VALUE = 30, -10, 1 / 30
-_CELL_RANGE = 100
-"""How far a cell's first usual size may be from the region's, as a factor."""
+_FIRST_SIZES = (1 / 100, 10)
+"""Bounds on a cell's first usual size, over the region's, so that a faulty start is not learnt."""
 _RUN_CHANCE = 1e-10
 _RUN_PRIOR = 30
 """Before a cell has a record, one value in this many is expected to repeat or to be near zero."""
@@ -100,7 +100,7 @@ class _Judge:
         own = pd.DataFrame(np.abs(first)).median().to_numpy()
         self._region = _positive_median(own)
         own = np.where(count < _FEWEST_VALUES, np.fmax(own, self._region), own)
-        self._usual = np.clip(own, self._region / _CELL_RANGE, self._region * _CELL_RANGE)
+        self._usual = np.clip(own, *np.multiply(_FIRST_SIZES, self._region))
         self._count = np.maximum(count, _FEWEST_VALUES).astype(float)
         self._varies = varies
         self._last = np.full(cells, np.nan)
@@ -146,8 +146,9 @@ class _Judge:
         low = np.count_nonzero(ratio < (_STILL_LOW if was_low else _LOW_DAY))
         if high > count / 2 and (was_high or count >= min(_FEWEST_VALUES, len(ratio))):
             return Fault.HIGH_DAY
-        # Noise takes single cells through zero, so a low day needs more witnesses.
-        if low > 0.75 * count and (was_low or count >= _FEWEST_VALUES):
+        # Noise takes single cells through zero, so a low day needs more cells, or a deeper drop.
+        deep = low == len(ratio) and 0 < ratio.max() < _VERY_LOW_DAY
+        if low > 0.75 * count and (was_low or count >= _FEWEST_VALUES or deep):
             return Fault.LOW_DAY
         return Fault.NONE
 

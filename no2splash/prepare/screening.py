@@ -61,7 +61,8 @@ def screen(
         refusal = wording.lasting_fault(observed)
     if refusal and refuse:
         raise InputError(f"Screening: {refusal} To use the values as they are: `screen=False`.")
-    notes = [refusal, *notes] if refusal else notes
+    if refusal:  # It may already hold a finding's first sentence.
+        notes = [refusal, *(note for note in notes if note.split(_SET_ASIDE)[0] not in refusal)]
     return Screening(np.where(faults.set_aside, np.nan, values), [f"Screening: {n}" for n in notes])
 
 

@@ -72,7 +72,12 @@ def test_a_lasting_change_of_scale_is_refused(factor, cells):
     values = change(np.s_[151:], factor, cells=cells)
     with pytest.raises(ns.InputError, match="from 2026-06-01 to 2026-07-19.*units.*screen=False"):
         run(values)
-    assert "lasts too long" in run(values, refuse=False).notes[0]
+    [note] = run(values, refuse=False).notes
+    assert "lasts too long" in note
+
+
+def test_a_single_series_that_drops_on_its_last_day_is_caught():
+    assert np.flatnonzero(lost(change(LAST, 1e-3, cells=1))).tolist() == [199]
 
 
 def test_a_backtest_leaves_out_a_late_change_of_scale_and_refuses_an_early_one():
