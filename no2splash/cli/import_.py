@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from no2splash.cli.options import Box, Cell, Region, Shape
+from no2splash.cli.regrid import Qa, parse_qa
 from no2splash.errors import InputError
 
 
@@ -16,7 +17,10 @@ def _option(metavar: str, text: str) -> Any:
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILES", help="netCDF, GeoTIFF, CSV or xlsx; folders; patterns."),
+        typer.Argument(
+            metavar="FILES",
+            help="netCDF, GeoTIFF, CSV, Parquet or xlsx; archives; folders; patterns.",
+        ),
     ],
     out: Annotated[Path, _option("PANEL", "The netCDF file to write.")],
     variable: Annotated[str | None, _option("NAME", "The variable, band or column of NO2.")] = None,
@@ -38,6 +42,9 @@ def command(
     swap_lat_lon: Annotated[
         bool, typer.Option("--swap-lat-lon", help="The file has latitude and longitude swapped.")
     ] = False,
+    qa: Qa = "0.75",
+    credit: Annotated[str | None, _option("TEXT", "Whom to credit for the data.")] = None,
+    screen: Annotated[bool, typer.Option(help="Warn of implausible values.")] = True,
 ) -> None:
     """Turn grids or tables from other tools into a panel."""
     from no2splash.importers.convert import import_panel
@@ -67,6 +74,9 @@ def command(
         start=start,
         crs=crs,
         swap_lat_lon=swap_lat_lon,
+        qa=parse_qa(qa),
+        credit=credit,
+        screen=screen,
     )
     save_panel(panel, out)
     summary = summarise(panel).replace("`units`", "--units")

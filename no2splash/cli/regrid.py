@@ -8,6 +8,17 @@ import typer
 from no2splash.cli.options import Box, Cell, Region, Scheduler, Shape, Workers
 from no2splash.errors import InputError
 
+Qa = Annotated[
+    str, typer.Option(metavar="0..1|none", help="Keep values with a qa value strictly above this.")
+]
+
+
+def parse_qa(text: str) -> float | None:
+    try:
+        return None if text.strip().lower() == "none" else float(text)
+    except ValueError:
+        raise InputError(f"--qa is {text!r}. Give a number such as 0.75, or none.") from None
+
 
 def command(
     granules: Annotated[
@@ -18,10 +29,7 @@ def command(
     shape: Shape = None,
     cell: Cell = None,
     region: Region = None,
-    qa: Annotated[
-        str,
-        typer.Option(metavar="0..1|none", help="Keep pixels with a qa value strictly above this."),
-    ] = "0.75",
+    qa: Qa = "0.75",
     method: Annotated[
         str,
         typer.Option(metavar="area|centre", help="Weight pixels by overlap, or bin their centres."),
@@ -35,10 +43,7 @@ def command(
     from no2splash.sources.names import parse_name
     from no2splash.storage import is_simulated
 
-    try:
-        threshold = None if qa.strip().lower() == "none" else float(qa)
-    except ValueError:
-        raise InputError(f"--qa is {qa!r}. Give a number such as 0.75, or none.") from None
+    threshold = parse_qa(qa)
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name a file, such as {out / 'panel.nc'}.")
     if out.exists() and (parse_name(out.name) or out.resolve() in map(_resolved, granules)):

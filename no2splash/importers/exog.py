@@ -15,14 +15,14 @@ from no2splash.errors import InputError
 from no2splash.importers.daily.averaging import daily_means
 from no2splash.importers.daily.calendar import calendar_of
 from no2splash.importers.daily.cleaning import FILL, Cleaner
+from no2splash.importers.pairing import computed
 from no2splash.importers.readers.files import list_files, read_sources
 from no2splash.importers.source import LEAD, Request, Site, Source
 from no2splash.importers.spatial import remapping
 from no2splash.importers.spatial.matching import is_regional, match
-from no2splash.importers.spatial.merging import cached_weights, merge_places
+from no2splash.importers.spatial.merging import cached_weights, merge_places, same_places
 from no2splash.importers.spatial.space import Axes, Points, middle
 from no2splash.importers.variables import find_variable, matching_variables
-from no2splash.importers.wind import derived_sources
 from no2splash.panel import as_panel, space_dims
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AmbiguityError, warn
@@ -169,13 +169,21 @@ def _with_wind(
     """The daily series, with the standard ones of the wind in place of any direction."""
     series = {name: average(name, own) for name, own in by_name.items() if not is_direction(name)}
     formulas = wind_formulas({name: own[0].units for name, own in by_name.items()})
-    wind = {}
-    for name, formula in formulas.items():
-        values = average(name, derived_sources(formula, by_name))
+    wind: dict[str, xr.DataArray] = {}
+    for name, formula in sorted(formulas.items(), key=lambda item: item[0] != SPEED):
+        first, *second = (by_name[one] for one in formula.inputs)
+        if sources := computed(formula.compute, first, *second):
+            values = average(name, sources)
+        elif name == SPEED:
+            continue
+        else:  # The speed is for other hours or places than the direction, so only days pair.
+            speed = wind.get(SPEED, series[formula.inputs[1]])
+            values = average(name, computed(formula.compute, first)) * speed
         # Days that a fill code was averaged into are already gaps in the inputs.
         for given in (series[one] for one in formula.inputs if one in series):
             values = values.where(given.reindex_like(values).notnull())
-        wind[name] = values.assign_attrs(formula.attrs)
+        wind[name] = values.drop_attrs(deep=False).assign_attrs(formula.attrs)
+    wind = {name: wind[name] for name in formulas if name in wind}
     return series | wind if unpicked is None else _varying(series | wind, unpicked)
 
 
@@ -196,7 +204,10 @@ def _daily(
     path, counts = sources[0].path, Counter[str]()
     if len({source.units for source in sources}) > 1:
         raise InputError(f"{name} comes in different units in {path}. Convert it to one.")
-    regional = all(is_regional(source, space) for source in sources)
+    located = [source.space for source in sources if source.space is not None]
+    regional = all(is_regional(source, space) for source in sources) and all(
+        same_places(own, located[0]) for own in located
+    )
     if not regional and any(source.space is None for source in sources):
         raise InputError(f"{name} has positions in only a part of {path}. Give all or none.")
     places = 1 if regional else space.size
@@ -210,7 +221,7 @@ def _daily(
         placed = merge_places(sources)
         weights_of = cached_weights(partial(match, space, path), placed)
         weighted = [(one.source, weights_of(one), clean) for one in placed]
-    values = daily_means(weighted, calendar, places, counts)
+    values = daily_means(weighted, calendar, places, counts).values
     if counts[FILL]:
         smeared = _drop_smeared(values)
         warn(

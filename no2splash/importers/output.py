@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from no2splash.arrays import Floats
+from no2splash.importers.daily.averaging import DailyMeans
 from no2splash.importers.source import Source
 from no2splash.importers.spatial.space import Axes, Points
 from no2splash.parsing import names
@@ -13,19 +13,38 @@ from no2splash.parsing.ambiguity import warn
 from no2splash.parsing.dates import Times
 from no2splash.storage import INHERITED, is_simulated
 
+_EXTRAS = {
+    "weight": {"long_name": "area of the pixels averaged, as a share of the cell", "units": "1"},
+    "count": {"long_name": "pixels averaged", "units": "1"},
+}
 
-def build_panel(values: Floats, days: Times, space: Axes | Points) -> xr.Dataset:
-    time = days.astype("datetime64[ns]")
+
+def build_panel(
+    means: DailyMeans, days: Times, space: Axes | Points, sources: list[Source]
+) -> xr.Dataset:
+    """The daily means on their cells or sites, with the sites' full names if any are known."""
+    coords: dict[str, Any] = {"time": days.astype("datetime64[ns]")}
     if isinstance(space, Axes):
-        grid = values.reshape(len(days), len(space.lat), len(space.lon))
-        axes = {"time": time, "lat": space.lat.centres, "lon": space.lon.centres}
-        return xr.Dataset({"no2": (tuple(axes), grid)}, axes)
-    labels = space.names or [
-        f"{abs(lat):.9g}{'NS'[lat < 0]} {abs(lon):.9g}{'EW'[lon < 0]}"
-        for lat, lon in zip(space.lat.tolist(), space.lon.tolist(), strict=True)
-    ]
-    sites = {"site": list(labels), "lat": ("site", space.lat), "lon": ("site", space.lon)}
-    return xr.Dataset({"no2": (("time", "site"), values)}, {"time": time, **sites})
+        coords |= {"lat": space.lat.centres, "lon": space.lon.centres}
+        dims = tuple(coords)
+    else:
+        labels = space.names or [
+            f"{abs(lat):.9g}{'NS'[lat < 0]} {abs(lon):.9g}{'EW'[lon < 0]}"
+            for lat, lon in zip(space.lat.tolist(), space.lon.tolist(), strict=True)
+        ]
+        coords |= {"site": list(labels), "lat": ("site", space.lat), "lon": ("site", space.lon)}
+        pointed = [source.space for source in sources if isinstance(source.space, Points)]
+        full = {code: name for points in pointed for code, name in points.full_names.items()}
+        if full.keys() & labels:
+            coords["site_name"] = ("site", [full.get(label, label) for label in labels])
+        dims = ("time", "site")
+    panel = xr.Dataset(coords=coords)
+    shape = [panel.sizes[dim] for dim in dims]
+    panel["no2"] = dims, means.values.reshape(shape)
+    for name, values in means.extras.items():
+        stored = np.ceil(values - 1e-6).astype(np.int32) if name == "count" else values
+        panel[name] = dims, stored.reshape(shape), _EXTRAS[name]
+    return panel
 
 
 def describe_no2(sources: list[Source], units: str | None) -> dict[str, Any]:
@@ -41,9 +60,10 @@ def describe_no2(sources: list[Source], units: str | None) -> dict[str, Any]:
     return {"long_name": long_name, **({"units": units} if units else {})}
 
 
-def joint_credit(sources: list[Source]) -> dict[str, str]:
-    """Every file's credit. One simulated file makes the whole panel simulated."""
+def joint_credit(sources: list[Source], credit: str | None) -> dict[str, str]:
+    """The user's credit and every file's. One simulated file makes the whole panel simulated."""
     given = {key: [s.credit[key] for s in sources if key in s.credit] for key in INHERITED}
+    given["attribution"][:0] = [credit.strip()] if credit and credit.strip() else []
     return {key: "; ".join(dict.fromkeys(texts)) for key, texts in given.items() if texts}
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from no2splash.parsing.dates import Times
 from no2splash.storage import INHERITED
 
 LEAD = "lead"
+REJECTED = "values rejected by {}"
 
 
 class Site(NamedTuple):
@@ -22,6 +24,7 @@ class Site(NamedTuple):
     name: str
     lat: float
     lon: float
+    full_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Request:
     start: np.datetime64 | None = None
     crs: Any = None
     swap: bool = False
+    qa: float | None = 0.75
+    """The qa value that a measurement must exceed. None turns off every quality flag."""
     exog: bool = False
     """Whether to read weather: leads, compass points, and series over time alone beside a grid."""
 
@@ -50,6 +55,7 @@ class Scene(NamedTuple):
     values: Floats
     places: Integers | None = None
     weights: Floats | None = None
+    counts: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +76,10 @@ class Source:
     dropped: Counter[str] = field(default_factory=Counter)
     lead: int | None = None
     """For weather as it was forecast: how many days ahead."""
+
+    @cached_property
+    def steps_a_day(self) -> float:
+        return max(len(self.times), 1) / max(len(np.unique(self.times.astype("datetime64[D]"))), 1)
 
 
 def credit_in(attrs: Mapping[Any, Any]) -> dict[str, str]:

@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from no2splash.errors import InputError
-from no2splash.importers.source import Source
-from no2splash.parsing.ambiguity import AmbiguityError, warn
+from no2splash.parsing.ambiguity import AbsentError, AmbiguityError, warn
 from no2splash.parsing.names import (
+    VALUE,
     fold,
     is_generic,
     is_no2,
@@ -16,10 +15,15 @@ from no2splash.parsing.names import (
     key_of,
     listing,
 )
+from no2splash.parsing.quality import quality_kind
 
-_ANCILLARY = re.compile(
-    r"\b(precision|uncertainty|validity|qa|quality|flags?|status|count|weight|stratospheric|strat|"
+ANCILLARY = re.compile(
+    r"\b(precision|uncertainty|validity|valid|verification|qa|qc|quality|flags?|status|count|weight|stratospheric|strat|"
     r"slant|amf|air mass|kernel|avk|error|std|stddev|sd|lower|upper|ghost|apriori|units?)\b"
+)
+_STATISTIC = re.compile(
+    r"\b(mean|avg|average|median|min|minimum|max|maximum|sum|st ?dev|std ?dev|variance|var|range|"
+    r"p\d\d?|q\d\d?|(?:sample|no data|pixel) count)\b"
 )
 
 
@@ -33,16 +37,21 @@ def find_variable(wanted: str, names: Sequence[str], path: Path, flag: str) -> s
     """The file's name for the variable that the user asked for."""
     if len(found := matching_variables(wanted, names)) == 1:
         return found[0]
-    if list(names) == [""]:
-        return ""
+    generic = _without_statistics([name for name in names if is_generic(name)])
+    if list(names) == [""] or (len(generic) == 1 and f" {fold(wanted)} " in f" {fold(path.stem)} "):
+        return generic[0]
     remedy = f"Give {flag} one of: {listing(names, 30)}."
-    raise AmbiguityError(f"{path} has no single variable {wanted!r}.", remedy, remedy)
+    error = AmbiguityError if found else AbsentError
+    raise error(f"{path} has no single variable {wanted!r}.", remedy, remedy, remedy)
 
 
 def choose_no2(variable: str | None, names: Sequence[str], path: Path) -> list[str]:
-    """The one variable to import: the user's choice, or the only one that can be the NO2."""
+    """The user's choice, or the only variable that can be the NO2; then its quality flags."""
+    if len(names) == 1 and quality_kind(names[0]):
+        return [names[0]]  # It may be that of another file's NO2.
     tropospheric = [name for name in _main_no2(names) if "trop" in fold(name)]
-    if variable is None:
+    # A column "value" is offered under the name of the pollutant that the table says it holds.
+    if variable is None or (fold(variable) in VALUE and not matching_variables(variable, names)):
         chosen = _only_candidate(names, bool(tropospheric), path)
     else:
         chosen = find_variable(variable, names, path, "`variable`")
@@ -54,42 +63,45 @@ def choose_no2(variable: str | None, names: Sequence[str], path: Path) -> list[s
             f"{chosen} is the total column, which includes the stratosphere. "
             f"For air quality, {better}."
         )
-    return [chosen]
+    return [chosen, *(name for name in names if name != chosen and quality_kind(name, of=chosen))]
 
 
 def _only_candidate(names: Sequence[str], tropospheric: bool, path: Path) -> str:
     candidates = [n for n in _main_no2(names) if not (tropospheric and is_total_column(n))]
-    candidates = candidates or [name for name in names if not _ANCILLARY.search(fold(name))]
+    candidates = candidates or [name for name in names if not ANCILLARY.search(fold(name))]
+    candidates = _without_statistics(candidates)
     if len(candidates) > 1:
         bands = all(re.fullmatch(r"band ?\d+", fold(name)) for name in candidates)
-        raise AmbiguityError(
+        likely = any(is_no2(name) or is_generic(name) for name in candidates)
+        raise (AmbiguityError if likely else AbsentError)(
             f"{path} has several variables that could be the NO2: {listing(candidates)}.",
             "Choose one with `variable`." + " If each is a day, give `start` (YYYY-MM-DD)." * bands,
         )
     if not candidates or is_other_gas(candidates[0]):
-        raise AmbiguityError(
+        raise AbsentError(
             f"{path} seems to hold no NO2, only {listing(names)}.",
             "Check the file, or name the variable with `variable`.",
-        )
-    if not is_no2(candidates[0]) and not is_generic(candidates[0]):
-        warn(
-            f"{candidates[0]!r} is the only variable, and is taken as the NO2. "
-            "Confirm it with `variable`."
         )
     return candidates[0]
 
 
 def _main_no2(names: Sequence[str]) -> list[str]:
-    return [name for name in names if is_no2(name) and not _ANCILLARY.search(fold(name))]
+    return [name for name in names if is_no2(name) and not ANCILLARY.search(fold(name))]
 
 
-def check_file_names(sources: list[Source]) -> None:
-    """Where a file does not say what it holds, its name may show that it is another gas."""
-    others = [s.path for s in sources if is_generic(s.name) and is_other_gas(s.path.stem)]
-    if others and any(is_no2(source.path.stem) for source in sources):
-        raise InputError(
-            f"By its name, {others[0]} holds something other than NO2, unlike other files. "
-            "Name only the NO2 files, with a pattern such as '*NO2*'."
-        )
-    if others:
-        warn(f"By its name, {others[0]} holds something other than NO2. Check the file.")
+def _without_statistics(candidates: list[str]) -> list[str]:
+    """The mean, or else the median, among statistics of one quantity such as min, mean and max."""
+    groups: dict[str, list[str]] = {}
+    for name in candidates:
+        groups.setdefault(" ".join(_STATISTIC.sub("", key_of(name)).split()), []).append(name)
+    kept, summarised = [], []
+    for group in groups.values():
+        for pattern in ("mean|avg|average", "^$", "median"):
+            centre = [
+                n for n in group if re.fullmatch(pattern, "".join(_STATISTIC.findall(key_of(n))))
+            ]
+            if centre:
+                break
+        kept += centre or group
+        summarised += centre if len(group) > len(centre) == 1 and is_generic(centre[0]) else []
+    return summarised if len(summarised) == 1 == sum(map(is_generic, kept)) else kept

@@ -26,7 +26,8 @@ SCANLINE_MS = 840
 
 _MAX_PIXELS = 10_000_000
 """Five times a whole orbit."""
-_MAX_YEARS = 50
+_YEARS = (5, 50)
+"""Since `EPOCH`. A time outside them was saved again in other units."""
 
 
 class Granule:
@@ -36,6 +37,9 @@ class Granule:
         self._file = file
         self._name = parse_name(filename) or parse_name(self.attribute("id"))
         self._arrays: dict[str, h5py.Dataset | None] = {}
+        # A grid may have the same names, but its latitude is an axis.
+        latitude = None if "PRODUCT" in file.root else file.find("latitude")
+        self._is_flat = latitude is not None and latitude.ndim > 1
         column = self._find(COLUMN)
         if column is None:
             raise UnusableGranule(self._why_no_column())
@@ -86,7 +90,7 @@ class Granule:
             )
             seconds = float(stored.item())
             per_pixel = self.has(DELTA_TIME, *self.shape)
-            if 0 < seconds < _MAX_YEARS * 365 * 86400 and (
+            if _YEARS[0] < seconds / (365 * 86400) < _YEARS[1] and (
                 per_pixel or self.has(DELTA_TIME, len(lines))
             ):
                 offsets = self.read(DELTA_TIME).astype(np.float64).reshape(len(lines), -1)
@@ -124,8 +128,9 @@ class Granule:
 
     def _find(self, path: str) -> h5py.Dataset | None:
         if path not in self._arrays:
-            # OPeNDAP flattens the groups into the variables' names.
-            self._arrays[path] = self._file.find(path) or self._file.find(path.replace("/", "_"))
+            # OPeNDAP flattens the groups into the variables' names, and xarray saves one alone.
+            names = [path, path.replace("/", "_"), *[path.rpartition("/")[2]] * self._is_flat]
+            self._arrays[path] = next(filter(None, map(self._file.find, names)), None)
         return self._arrays[path]
 
     def _why_no_column(self) -> str:

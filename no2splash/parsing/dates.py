@@ -126,7 +126,10 @@ def _spelling(text: str) -> _Spelling | None:
         text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = _WEEKDAY.sub("", " ".join(text.lower().lstrip("'").split()))
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b| (de|of)\b", "", text)
+    text = re.sub(r"^(\d{8,14})[.,]0+$", r"\1", text)
     text = re.sub(r"^(\d{8})(\d{4}|\d{6})$", r"\1t\2", text)
+    text = re.sub(r"^(20[012]\d[01]\d[0-3]\d)([012]\d)$", r"\1t\g<2>00", text)
+    text = re.sub(r"(?<=[+-]\d{4}) [a-z]{3,4}$", "", text)
     seconds, utc = 0, False
     if clock := _CLOCK.search(text):
         hour, minute, second = (int(clock[n] or clock[n + 3] or 0) for n in (1, 2, 3))

@@ -35,9 +35,11 @@ LABEL = _words("name, id, grid id, cell id, cell, point, point id, district, reg
 """Names of columns that label sites in some tables, and rows or images in others."""
 UNITS = _words("units, unit, uom, units of measure, unit of measurement, einheit, unite, unidad")
 PARAMETER = _words(
-    "parameter, variable, pollutant, pollutant id, air pollutant, species, band, parameter name"
+    "parameter, variable, pollutant, pollutant id, air pollutant, species, specie, band, "
+    "parameter name, pollutant name, component, polluant, schadstoff, contaminante, inquinante, "
+    "pollutant code, air pollutant code, parameter code, magnitud"
 )
-VALUE = _words("value, concentration, arithmetic mean")
+VALUE = _words("value, concentration, arithmetic mean, wert, valeur, valor, valore")
 BOOKKEEPING = _words(
     "system index, index, fid, objectid, row, year, month, hour, minute, "
     "weekday, doy, horizon, simulated"
@@ -45,10 +47,17 @@ BOOKKEEPING = _words(
 
 _NO2 = re.compile(r"no ?2(?!\d)|nitrogen ?dioxide|stickstoffdioxid|dioxyde d azote|二氧化氮")
 _TOTAL = re.compile(r"^(no2 column number density|tcno2|columnamountno2)|\b(total|summed)\b")
-_OTHER_GAS = re.compile(r"\b(ch4|methane|o3|ozone|so2|co2?|hcho|nox?|pm ?(10|25|2 5)|aod)\b")
+_OTHER_GAS = re.compile(
+    r"\b(ch4|methane|o3|ozone?|so2|co2?|hcho|nox?|nh3|pm ?(10|25|2 5)|aod|nitric oxide|"
+    r"nitrogen (monoxide|oxides)|sul(ph|f)ur dioxide|carbon monoxide|formaldehyde|benzene|"
+    r"(air )?pollutant( code| id)? \d+)\b"
+)
+_NOX_AS_NO2 = re.compile(r"\b(nox|oxides( of nitrogen)?) ?(expressed )?as ?(no2|nitrogen dioxide)")
+_NO2_CODES = {"8": "pollutant|magnitud", "42602": "parameter"}
+"""The European and the US code for NO2, and the columns in which each is expected."""
 _GENERIC = re.compile(
-    r"(mean|median|average|first|values?|wert|valeur|valor|concentration|conc|data|band( data)?|"
-    r"b|layer|lyr|z|xarray dataarray variable)? ?\d*"
+    r"([bc]\d+ )?(mean|median|average|first|values?|wert|valeur|valor|concentration|conc|data|"
+    r"band( data)?|b|layer|lyr|z|xarray dataarray variable)? ?\d*"
 )
 _AROUND_COORDINATE = re.compile(
     r"^(site|station|cell|grid|cent(er|re|roid)) (?=lat|lon)| (deg|degrees|dd|wgs ?84)$"
@@ -58,6 +67,8 @@ _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 def fold(name: str) -> str:
     """A name without its letter case, accents, punctuation and stray spaces."""
+    if whole := re.fullmatch(r"(\d+)\.0+", name):
+        name = whole[1]
     letters = unicodedata.normalize("NFKD", name).casefold()
     plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
     folded = " ".join(re.findall(r"[^\W_]+", plain)) or name.strip()
@@ -77,7 +88,21 @@ def key_of(label: str) -> str:
 
 
 def is_no2(name: str) -> bool:
-    return _NO2.search(fold(name)) is not None
+    return _NO2.search(_NOX_AS_NO2.sub("", fold(name))) is not None
+
+
+def is_gas(text: str) -> bool:
+    """Whether a text is a pollutant's name and nothing else, apart from units."""
+    key = fold(split_brackets(text)[0])
+    return bool(_NO2.fullmatch(key) or _OTHER_GAS.fullmatch(key))
+
+
+def quantity_of_code(column: str, text: str) -> str:
+    """The quantity that a cell of a "pollutant" column names, by a word, a number or an address."""
+    code = fold(text.rpartition("/")[2] if text.startswith("http") else text)
+    if not code.isdigit():
+        return text
+    return "NO2" if re.search(_NO2_CODES.get(code, "^$"), key_of(column)) else f"{column} {code}"
 
 
 def is_other_gas(name: str) -> bool:

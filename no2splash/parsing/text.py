@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 from no2splash.errors import DataWarning, InputError
+from no2splash.memory import check_memory
 from no2splash.storage import PathLike
 
 MAX_TEXT_BYTES = 1024**3
@@ -32,12 +33,13 @@ def read_text(path: PathLike) -> str:
 
     A code page cannot be told for certain, so reading one issues a warning that names it.
     """
-    path = Path(path)
+    path = path if isinstance(path, Path) else Path(path)
     if file_size(path) > MAX_TEXT_BYTES:
         raise InputError(
             f"{path} is larger than {MAX_TEXT_BYTES >> 30} GiB, the limit for text. "
             "Split it, or save it as netCDF."
         )
+    check_memory(4 * file_size(path), f"{path}", "Split it, or save it as netCDF.")
     try:
         text = _decode(path.read_bytes(), path)
     except UnicodeDecodeError as error:

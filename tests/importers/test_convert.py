@@ -107,7 +107,7 @@ def test_an_ambiguous_file_is_sent_to_import(tmp_path):
         ("a.nc", "<html>401</html>", "failed download"),
         ("a.xls", "\xd0\xcf\x11\xe0", "Save it as .xlsx"),
         ("a.xlsx", "PK\x03\x04", "cannot be read as a workbook"),
-        ("a.csv.gz", "\x1f\x8b\x08", "Unpack it"),
+        ("a.csv.gz", "\x1f\x8b\x08", "cannot be unpacked"),
     ],
 )
 def test_files_that_cannot_be_read(tmp_path, name, content, message):
@@ -136,3 +136,18 @@ def test_file_names_show_another_gas(tmp_path):
     with pytest.raises(InputError, match="HCHO.*Name only the NO2 files"):
         import_panel(tmp_path)
     assert_field(import_panel(tmp_path / "*NO2*"), field()[:1])
+
+
+def test_a_credit_joins_that_of_the_files(tmp_path):
+    path = write_nc(tmp_path / "a.nc", field().to_dataset().assign_attrs(attribution="Theirs"))
+    assert import_panel(path, credit="Ours").attrs["attribution"] == "Ours; Theirs"
+
+
+def test_implausible_values_are_named_and_stored(tmp_path):
+    values = np.random.default_rng(0).uniform(20, 40, 90).round(1)
+    values[-1] *= 100
+    rows = "".join(f"{np.datetime64('2024-01-01') + n},52,1,{v}\n" for n, v in enumerate(values))
+    path = write(tmp_path / "a.csv", "date,lat,lon,no2 (ug/m3)\n" + rows)
+    with pytest.warns(DataWarning, match="Screening.*2024-03-30"):
+        np.testing.assert_allclose(import_panel(path)["no2"].squeeze(), values)
+    np.testing.assert_allclose(import_panel(path, screen=False)["no2"].squeeze(), values)

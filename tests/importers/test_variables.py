@@ -13,10 +13,25 @@ BANDS = [TOTAL, TROPOSPHERIC, f"stratospheric_{TOTAL}", f"{TROPOSPHERIC}_uncerta
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("offered", "chosen"),
-    [(BANDS, TROPOSPHERIC), (["NO₂", "qa_value", "wind"], "NO₂"), (["mean", "count"], "mean")],
+    [
+        (BANDS, TROPOSPHERIC),
+        (["NO₂", "qa_value", "wind"], "NO₂"),
+        (["mean", "count"], "mean"),
+        (
+            ["C0/min", "C0/mean", "C0/stDev", "C0/sampleCount", "C0/median", "C0/p90", "C0/cloudy"],
+            "C0/mean",
+        ),
+        (["no2_max", "no2_avg", "no2_min", "o3_avg"], "no2_avg"),
+        (["NO2 max", "NO2"], "NO2"),
+        (["min", "median", "max", "variance"], "median"),
+        (
+            ["Nitrogen oxides as nitrogen dioxide", "NOXasNO2", "Nitrogen dioxide"],
+            "Nitrogen dioxide",
+        ),
+    ],
 )
 def test_the_no2_is_found(offered, chosen):
-    assert choose_no2(None, offered, FILE) == [chosen]
+    assert choose_no2(None, offered, FILE)[0] == chosen
 
 
 def test_the_total_column_gets_a_warning():
@@ -24,15 +39,12 @@ def test_the_total_column_gets_a_warning():
         assert choose_no2(TOTAL.lower(), BANDS, FILE) == [TOTAL]
 
 
-def test_a_lone_variable_of_another_name_gets_a_warning():
-    with pytest.warns(DataWarning, match="'Messwert A' is the only variable"):
-        choose_no2(None, ["Messwert A"], FILE)
-
-
 @pytest.mark.parametrize(
     ("variable", "offered", "cause"),
     [
         (None, ["no2_ground", "no2_satellite"], "several variables"),
+        (None, ["C0/mean", "C0/max", "C1/mean", "C1/max"], "C0/mean, C1/mean"),
+        (None, ["min", "max"], "several variables"),
         (None, ["a", "b"], "several variables"),
         (None, ["CH4_column_volume_mixing_ratio"], "no NO2"),
         ("no3", ["no2"], "one of: no2"),

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 
 from no2splash.ingest import layout
 from no2splash.ingest.contribution import read_contribution
@@ -111,3 +114,18 @@ def test_converted_units_are_refused(path):
         file[layout.COLUMN].attrs["units"] = "molec/cm2"
     with pytest.raises(UnusableGranule, match="molec/cm2"):
         read_contribution(path, GRIDDING)
+
+
+@pytest.mark.parametrize("keep_encoding", [True, False])
+def test_the_product_group_saved_alone(path, tmp_path, keep_encoding):
+    product = xr.load_dataset(path, group="PRODUCT")
+    flat = tmp_path / "subset" / path.name
+    flat.parent.mkdir()
+    (product if keep_encoding else product.drop_encoding()).to_netcdf(flat)
+    gridding = replace(GRIDDING, method="centre")
+    found, expected = (read_contribution(file, gridding) for file in (flat, path))
+    np.testing.assert_array_equal(found.days, expected.days)
+    assert found.total.sum() == pytest.approx(
+        expected.total.sum() / expected.weight.sum() * found.weight.sum(), rel=1e-2
+    )
+    assert found.count.sum() == expected.count.sum() > 0

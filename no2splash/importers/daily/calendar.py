@@ -8,10 +8,12 @@ import numpy as np
 from no2splash.errors import InputError
 from no2splash.grid import MAX_VALUES
 from no2splash.importers.source import Source
+from no2splash.memory import check_memory
 from no2splash.panel import MAX_DAYS
 from no2splash.parsing.ambiguity import warn
 from no2splash.parsing.dates import Times
 
+_PEAK_BYTES_A_VALUE = 30
 _YEARS = (1900, 2200)
 _SUSPICIOUS_GAP_DAYS = 730
 _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
@@ -82,6 +84,11 @@ def calendar_of(sources: Sequence[Source], lon: float, places: int) -> Calendar:
             f"{span}: {count:,} days x {places:,} cells or sites pass the limit of {MAX_VALUES:,} "
             "values. Look for a mistyped year, crop with `bbox`, or coarsen with `cell`."
         )
+    check_memory(
+        _PEAK_BYTES_A_VALUE * count * places,
+        f"{span}: {count:,} days x {places:,} cells or sites",
+        "Look for a mistyped year, crop with `bbox`, or coarsen with `cell`.",
+    )
     for source, held in zip(sources, own, strict=True):
         if blank.at_local_midnight(source) and (held != source.times.astype(held.dtype)).any():
             warn(

@@ -122,7 +122,9 @@ def needs_cleaning(values: NDArray[np.floating], unit: Unit | None, name: str) -
     return bool(impossible)
 
 
-def check_outcome(values: Floats, units: str | None, counts: Counter[str], name: str) -> None:
+def check_outcome(
+    values: Floats, units: str | None, counts: Counter[str], name: str, losses: str
+) -> None:
     """Refuse, or warn of, values that show a wrong unit or an undeclared nodata value."""
     read = counts[VALUES]
     if counts[IMPOSSIBLE] > read:
@@ -131,9 +133,8 @@ def check_outcome(values: Floats, units: str | None, counts: Counter[str], name:
             f"Give the true ones with `units` ({KNOWN}), or check `variable`.",
         )
     if not read:
-        found = [f"{counts[kind]:,} {kind}" for kind in (FILL, ZEROS) if counts[kind]]
         raise InputError(
-            f"{name} holds no value here{': only ' + ' and '.join(found) if found else ''}. "
+            f"{name} holds no value here{f' (dropped {losses})' if losses else ''}. "
             "Check the export, `variable` and the area."
         )
     if counts["0"] == read:

@@ -72,7 +72,7 @@ def split_date(label: str) -> tuple[str | None, str]:
 def dated_layers(labels: Sequence[str], path: Path, request: Request) -> dict[str, Layers]:
     """The labels that hold a date, grouped by what else they say."""
     split = {n: parts for n, label in enumerate(labels) if (parts := split_date(label))[0]}
-    times, utc = parse_dates([date for date, _ in split.values()], request.date_order, str(path))
+    times, utc = parse_dates([date for date, _ in split.values()], request.date_order, f"{path}")
     rows: dict[str, list[int]] = {}
     spelt: dict[str, str] = {}
     for row, (date, rest) in enumerate(split.values()):
@@ -94,10 +94,10 @@ def file_time(path: Path, attrs: Mapping[Any, Any], request: Request) -> tuple[T
     for name in (path.stem, lowered.get("source_product", ""), _dated_folder(path, request)):
         if date := split_date(name)[0]:
             try:
-                times, utc = parse_dates([date], request.date_order, str(path))
+                times, utc = parse_dates([date], request.date_order, f"{path}")
             except AmbiguityError:  # The names of the other files may show the order.
                 others = [split_date(other.stem)[0] or date for other in request.files]
-                times, utc = parse_dates([date, *others], None, str(path))
+                times, utc = parse_dates([date, *others], None, f"{path}")
             if not np.isnat(times[0]):
                 return times[:1], utc
     return counted_days(1, path, request), False
@@ -118,5 +118,6 @@ def counted_days(count: int, path: Path, request: Request) -> Times:
             f"{path} holds {layers}.",
             f"{advice}; for one file with a layer a day, `start` (YYYY-MM-DD) will do.",
             f"{advice}.",
+            f"{advice}: one first day cannot date several files.",
         )
     return (request.start + np.arange(count) * np.timedelta64(1, "D")).astype("datetime64[s]")

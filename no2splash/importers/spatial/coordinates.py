@@ -1,6 +1,6 @@
 """From a file's own coordinates to a space: checked, in degrees, ordered and cropped."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -136,9 +136,14 @@ def check_orientation(box: BBox, path: Path) -> None:
 
 def named_points(site_names: tuple[str, ...], sites: Mapping[str, Site]) -> Points:
     """Points with the known sites' positions and spellings; NaN for the others."""
-    found = [sites.get(names.fold(name), Site(0, name, np.nan, np.nan)) for name in site_names]
-    lat, lon = np.array([(site.lat, site.lon) for site in found]).reshape(-1, 2).T
-    return Points(lat, lon, tuple(site.name for site in found))
+    return points_of([sites.get(names.fold(n), Site(0, n, np.nan, np.nan)) for n in site_names])
+
+
+def points_of(sites: Sequence[Site]) -> Points:
+    lat, lon = np.array([(site.lat, site.lon) for site in sites]).reshape(-1, 2).T
+    labels = tuple(site.name for site in sites)
+    full = {site.name: site.full_name for site in sites if len(site.full_name) > len(site.name)}
+    return Points(lat, lon, labels if all(labels) else None, full_names=full)
 
 
 def _in_one_run(lon: Floats, centre: float | None) -> Floats:
@@ -190,6 +195,7 @@ def _check_degrees(lat: Floats, lon: Floats, path: Path) -> None:
             f"{path} has latitude {far_lat:g}, so latitude and longitude seem swapped.",
             "If they are, add `swap_lat_lon=True`; otherwise correct that value.",
             "Exchange their names, or correct that value.",
+            "Leave out `swap_lat_lon`, or correct that value.",
         )
     raise AmbiguityError(
         f"{path} has coordinates that are not degrees (y {far_lat:.10g}, x {far_lon:.10g}).",

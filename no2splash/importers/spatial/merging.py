@@ -111,6 +111,7 @@ def _merged(pointed: list[tuple[Source, Points]]) -> tuple[Points, Integers]:
             f"{path} gives no position for its sites ({names.listing(list(labels), 5)}).",
             "Add `sites`, a table of these names with lat and lon.",
             "Name them as the panel does, or add the columns lat and lon.",
+            "The file of sites lists none of these names. Add them to it, or correct them.",
         )
     if named and not known.all():
         warn(

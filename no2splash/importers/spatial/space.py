@@ -1,6 +1,7 @@
 """Where a file's values lie: on longitude-latitude axes, on a projected mesh, or at points."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,8 @@ class Points:
     names: tuple[str, ...] | None = None
     stay_sites: bool = False
     """The file says that these are sites, even if they lie on a lattice."""
+    full_names: Mapping[str, str] = field(default_factory=dict)
+    """For names that are codes, the names in words."""
 
     @property
     def size(self) -> int:

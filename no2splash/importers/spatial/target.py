@@ -15,7 +15,7 @@ from no2splash.errors import InputError
 from no2splash.grid import MAX_CELLS, BBox, make_grid, read_region
 from no2splash.importers.source import Source
 from no2splash.importers.spatial import remapping
-from no2splash.importers.spatial.merging import PlacedSource, common_axes, merge_places
+from no2splash.importers.spatial.merging import PlacedSource, common_axes, merge_places, same_places
 from no2splash.importers.spatial.space import (
     Axes,
     Axis,
@@ -58,13 +58,18 @@ class Crop:
 
 def within(sources: list[Source], crop: Crop, dropped: Counter[str]) -> list[PlacedSource]:
     """The sources that reach into the area. A series without a position stands for all of it."""
-    area = crop.area
+    area, first = crop.area, sources[0].space
+    unlocated = isinstance(first, Points) and first.size == 1 and np.isnan(first.lat[0])
+    if area and unlocated and all(same_places(source.space, first) for source in sources):
+        sources = [replace(source, space=None) for source in sources]
     for source in sources:
         if source.space is None and (area is None or crop.regrids):
             raise AmbiguityError(
                 f"{source.path} gives no latitude and longitude.",
                 "For sites add `sites`, which must list their names; for a regional mean "
                 "give its area with `bbox` (W,S,E,N) alone.",
+                if_given="Nor does it name a listed site. Put the site's name in a column, a "
+                "title row or the file's name; a regional mean takes an area and no cell size.",
             )
     if area is None:
         return merge_places(sources)
@@ -97,6 +102,7 @@ def _outside(placed: PlacedSource, area: BBox) -> InputError:
         return AmbiguityError(
             f"{cause} Latitude and longitude seem swapped.",
             "If in the file, add `swap_lat_lon=True`; if in `bbox`, its order is W,S,E,N.",
+            if_given="Leave out `swap_lat_lon`, or give the box in the order W,S,E,N.",
         )
     return InputError(f"{cause} Check `bbox` (W,S,E,N) or `region`.")
 

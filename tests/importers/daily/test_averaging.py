@@ -95,3 +95,17 @@ def test_local_midnights_written_in_utc_keep_their_day(tmp_path, zone, lon, firs
     for read in (import_panel, load_panel):
         with pytest.warns(DataWarning, match="about midnight there"):
             assert_field(read(write_nc(tmp_path / "a.nc", stored)), data)
+
+
+def test_merged_panels_keep_their_weights(tmp_path):
+    def panel(name, value, weight, count, days):
+        ones = xr.ones_like(field()[days])
+        parts = {"no2": ones * value, "weight": ones * weight, "count": (ones * count).astype(int)}
+        return write_nc(tmp_path / name, xr.Dataset(parts))
+
+    files = [panel("a.nc", 1e-4, 1, 4, [0, 1]), panel("b.nc", 5e-4, 0.25, 1, [1, 3])]
+    for options, cells in (({}, 1), ({"cell": 0.2}, 4)):
+        merged = import_panel(files, **options, screen=False).isel(lat=0, lon=0)
+        np.testing.assert_allclose(merged["no2"], [1e-4, 1.8e-4, np.nan, 5e-4])
+        np.testing.assert_allclose(merged["weight"], [1, 1.25, 0, 0.25])
+        assert merged["count"].values.tolist() == [4 * cells, 5 * cells, 0, cells]

@@ -16,10 +16,11 @@ from no2splash.errors import InputError
 from no2splash.grid import MAX_VALUES
 from no2splash.importers.readers.layer_dates import counted_days, dated_layers
 from no2splash.importers.readers.netcdf.space import FileSpace, find_space, texts_of
-from no2splash.importers.readers.netcdf.times import counts_time, find_times
+from no2splash.importers.readers.netcdf.times import VERSIONS, counts_time, find_times
 from no2splash.importers.source import LEAD, Request, Scene, Source, credit_in
 from no2splash.parsing import names
 from no2splash.parsing.dates import Times, decode_cf_times
+from no2splash.parsing.quality import quality_kind
 from no2splash.parsing.weather import compass_degrees, is_direction
 from no2splash.storage import open_netcdf
 
@@ -72,6 +73,8 @@ def has_panel_form(path: Path) -> bool:
             return True
         if "no2" not in data or not all(axis in data.variables for axis in ("time", "lat", "lon")):
             return False
+        if any(quality_kind(str(name), of="no2") for name in data):
+            return False
         time = data["time"]
         calendar = time.attrs.get("calendar", "standard")
         if (
@@ -80,7 +83,7 @@ def has_panel_form(path: Path) -> bool:
             or not re.search("standard|gregorian", calendar)
         ):
             return False
-        times = decode_cf_times(time.to_numpy(), time.attrs["units"], calendar, str(path))
+        times = decode_cf_times(time.to_numpy(), time.attrs["units"], calendar, f"{path}")
         days = times.astype("datetime64[D]")
         return (
             0 < len(np.unique(days)) == len(days)
@@ -147,7 +150,7 @@ def _parts(data: xr.Dataset, layout: FileSpace, exog: bool) -> dict[str, _Part]:
     """The variables over the file's space. A dimension of band names is split into its bands."""
     parts = {}
     for name, values in data.data_vars.items():
-        along = [names.fold(str(dim)) for dim in values.dims if dim != LEAD]
+        along = [names.fold(str(dim)) for dim in values.dims if dim not in (LEAD, VERSIONS)]
         series = len(along) == 1 and along[0] in names.DATE
         if (
             (values.dtype.kind not in "fiu" and not is_direction(str(name)))
@@ -210,10 +213,12 @@ def _source(
     utc: bool,
 ) -> Source:
     values = _select(data, part)
-    weights = None
-    if "HARP" in str(data.attrs.get("Conventions")):
-        own = (f"{part.variable}_weight", "weight")
-        weights = next((w for w in own if w in data and data[w].dims == values.dims), None)
+    weights = [
+        next((name for name in own if name in data and data[name].dims == values.dims), None)
+        for own in ((f"{part.variable}_weight", "weight"), (f"{part.variable}_count", "count"))
+    ]
+    if not weights[0] or part.variable in weights:
+        weights = []
     units = str(values.attrs.get("units", values.attrs.get("unit", ""))).strip() or None
     scenes = partial(_scenes, path, part, weights, layout, dim, times)
     return Source(path, name, units, times, utc, layout.space, scenes, credit_in(data.attrs))
@@ -222,15 +227,17 @@ def _source(
 def _scenes(
     path: Path,
     part: _Part,
-    weights: str | None,
+    weights: list[str | None],
     layout: FileSpace,
     dim: Hashable | None,
     times: Times,
 ) -> Iterator[Scene]:
     def read(values: xr.DataArray, steps: slice) -> Any:
         along = {} if dim is None else {dim: steps}
-        single = {d: 0 for d in values.dims if d != dim and d not in layout.dims}
+        single = {d: 0 for d in values.dims if d not in (dim, VERSIONS, *layout.dims)}
         block = values.variable.isel({**along, **single, **layout.slices}).load()
+        if VERSIONS in block.dims:
+            block = block.mean(VERSIONS)
         array = block.transpose(*along, *layout.dims).to_numpy()
         if array.dtype.kind in "OSU":
             array = compass_degrees(array.ravel()).reshape(array.shape)
@@ -241,6 +248,6 @@ def _scenes(
         for start in range(0, len(times), step):
             steps = slice(start, start + step)
             layers = read(_select(data, part), steps)
-            shares = read(data[weights], steps) if weights else [None] * len(layers)
-            for time, layer, share in zip(times[steps], layers, shares, strict=True):
-                yield Scene(time, layer, weights=share)
+            shares = [read(data[name], steps) for name in weights if name]
+            for time, layer, *share in zip(times[steps], layers, *shares, strict=True):
+                yield Scene(time, layer, None, *share)

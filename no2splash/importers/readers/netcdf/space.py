@@ -89,7 +89,11 @@ def find_space(data: xr.Dataset, path: Path, request: Request) -> FileSpace:
         _floats(y).ravel(), _floats(x).ravel(), path, request, crs if projected else None
     )
     labels = _labels(data, y.dims[0]) if y.ndim == 1 else None
-    return FileSpace(Points(lat, lon, labels, stay_sites=labels is not None), y.dims, described)
+    full = texts_of(data["site_name"]) if labels and "site_name" in data.variables else []
+    points = Points(
+        lat, lon, labels, labels is not None, dict(zip(labels or (), full, strict=False))
+    )
+    return FileSpace(points, y.dims, described)
 
 
 def texts_of(values: xr.DataArray) -> list[str]:

@@ -18,6 +18,8 @@ from no2splash.importers.source import Request
 from no2splash.parsing import names
 from no2splash.parsing.dates import Times, decode_cf_times, parse_dates
 
+VERSIONS = "expver"
+"""ERA5 splits its days between a final and a provisional version along this dimension."""
 _TIME_NAMES = [*names.DATE, "datetime stop", "band"]
 
 
@@ -29,7 +31,9 @@ def find_times(
     data: xr.Dataset, values: xr.DataArray, layout: FileSpace, path: Path, request: Request
 ) -> tuple[Hashable | None, Times, bool]:
     """The dimension along which time runs, if any, the times, and whether they are in UTC."""
-    free = [dim for dim in values.dims if dim not in layout.dims and values.sizes[dim] != 1]
+    free = [
+        dim for dim in values.dims if dim not in (*layout.dims, VERSIONS) and values.sizes[dim] != 1
+    ]
     if len(free) > 1 and layout.space is None:
         raise InputError(
             f"{path} gives no latitude and longitude for {values.name}{values.dims}. "
@@ -61,7 +65,7 @@ def find_times(
         return dim, _undated_steps(data[dim], path, request), False
     if "HARP" in str(data.attrs.get("Conventions")) and "datetime_start" in data.attrs:
         start = data.attrs["datetime_start"]
-        return None, decode_cf_times(start, "days since 2000-01-01", "standard", str(path)), True
+        return None, decode_cf_times(start, "days since 2000-01-01", "standard", f"{path}"), True
     return None, *file_time(path, data.attrs | values.attrs, request)
 
 
@@ -78,9 +82,9 @@ def _undated_steps(axis: xr.DataArray, path: Path, request: Request) -> Times:
                 "Save it with dates."
             )
         return counted_days(axis.size, path, request)
-    times = decode_cf_times(steps, f"{units} since 2000-01-01", "standard", str(path))
+    times = decode_cf_times(steps, f"{units} since 2000-01-01", "standard", f"{path}")
     if origin:
-        return times + (parse_dates([origin], "ymd", str(path))[0] - np.datetime64("2000-01-01"))
+        return times + (parse_dates([origin], "ymd", f"{path}")[0] - np.datetime64("2000-01-01"))
     first = counted_days(axis.size, path, request)[0]
     return times + (first - times.min().astype("datetime64[D]"))
 

@@ -1,18 +1,21 @@
-"""The cells of a CSV file or of a workbook's sheets, as text."""
+"""The cells of a CSV or Parquet file, or of a workbook's sheets, as text."""
 
 import csv
 import datetime
 import itertools
 import re
-import warnings
 import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
+
+import shapely
 
 from no2splash.errors import InputError
+from no2splash.memory import check_memory
 from no2splash.parsing.numbers import unmistakable
 from no2splash.parsing.text import MAX_TEXT_BYTES, read_text
 
@@ -22,7 +25,11 @@ Row = tuple[int, list[str]]
 # On a tie the comma loses, as it is also a decimal mark.
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 300
-_MERGED_ROWS = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")')
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
+_BLOCK_BYTES = 1 << 22
+
+MAX_WORKBOOK_CELLS = 50_000_000
+TEXT_CELL_BYTES, _WORKBOOK_CELL_BYTES = 50, 120
 
 
 class Sheet(NamedTuple):
@@ -34,10 +41,12 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: Path) -> list[Sheet]:
-    """The one sheet of a text file, or the visible sheets of a workbook."""
+    """The one sheet of a text or Parquet file, or the visible sheets of a workbook."""
     with path.open("rb") as file:
-        zipped = file.read(4) == b"PK\x03\x04"
-    return _workbook(path) if zipped else [_delimited(path)]
+        start = file.read(4)
+    if start == b"PK\x03\x04":
+        return _workbook(path)
+    return [_parquet(path) if start == b"PAR1" else _delimited(path)]
 
 
 def _delimited(path: Path) -> Sheet:
@@ -99,55 +108,104 @@ def _rows(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def _workbook(path: Path) -> list[Sheet]:
-    import openpyxl
+    import python_calamine as calamine
 
     try:
-        merged = _has_merged_rows(path)
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # About styles that openpyxl drops.
-            # The quick, read-only mode does not see merged cells.
-            book = openpyxl.load_workbook(file, read_only=not merged, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            return [_sheet(sheet, merged) for sheet in visible]
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, ValueError, SyntaxError) as error:
+        _check_workbook(path)
+        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
+            return [
+                _sheet(book.get_sheet_by_name(sheet.name))
+                for sheet in book.sheets_metadata
+                if sheet.visible == calamine.SheetVisibleEnum.Visible
+                and sheet.typ == calamine.SheetTypeEnum.WorkSheet
+            ]
+    except (zipfile.BadZipFile, zlib.error, OSError, calamine.CalamineError) as error:
         raise InputError(
             f"{path} cannot be read as a workbook ({error}). Save or copy it again."
         ) from None
 
 
-def _has_merged_rows(path: Path) -> bool:
-    """Whether a cell of the workbook spans several rows. Refuses other or oversized archives."""
+def _check_workbook(path: Path) -> None:
+    """Sheets are read as whole rectangles, so a stray cell far out makes a small file huge."""
     with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{path} is an archive, but not an .xlsx workbook. Unpack it, or save it as "
-                ".xlsx or CSV."
-            )
         if sum(member.file_size for member in archive.infolist()) > MAX_TEXT_BYTES:
             raise InputError(
                 f"{path} unpacks to more than {MAX_TEXT_BYTES >> 30} GiB, the limit for tables. "
                 "Split it into several files."
             )
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(_MERGED_ROWS.search(archive.read(name)) for name in sheets)
+        cells, corner = 0, ""
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            columns, rows = {b"A"}, 1
+            with archive.open(name) as sheet:
+                while block := sheet.read(_BLOCK_BYTES):
+                    found = _FILLED_CELL.findall(block + _to_next_tag(sheet))
+                    columns.update(column for column, _ in found)
+                    rows = max([rows, *(int(row) for _, row in found)])
+            last = max(columns, key=lambda column: (len(column), column))
+            size = rows * sum(26**n * (letter - 64) for n, letter in enumerate(last[::-1]))
+            corner = f"column {last.decode()} and row {rows:,}" if size > cells else corner
+            cells += size
+    remedy = "Delete any stray cells beyond the table, or save it as CSV."
+    if cells > MAX_WORKBOOK_CELLS:
+        raise InputError(
+            f"{path} has cells out to {corner}: {cells:,} in all, past the limit of "
+            f"{MAX_WORKBOOK_CELLS:,}. {remedy}"
+        )
+    check_memory(cells * _WORKBOOK_CELL_BYTES, f"{path}, with cells out to {corner},", remedy)
 
 
-def _sheet(sheet: Any, merged: bool) -> Sheet:
-    if not merged:
-        sheet.reset_dimensions()  # Some writers declare the wrong size.
-    rows = [[_text(value) for value in row] for row in sheet.iter_rows(values_only=True)]
-    for span in sheet.merged_cells.ranges if merged else ():
+def _to_next_tag(sheet: IO[bytes]) -> bytes:
+    """The bytes that complete a tag which the end of a block may have cut."""
+    rest = bytearray()
+    while len(rest) < 1000 and not rest.endswith(b">") and (byte := sheet.read(1)):
+        rest += byte
+    return bytes(rest)
+
+
+def _sheet(sheet: Any) -> Sheet:
+    rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         # A date or a site written once for several rows belongs to each of them.
-        for row in rows[span.min_row : span.max_row]:
-            row[span.min_col - 1] = rows[span.min_row - 1][span.min_col - 1]
-    return Sheet(sheet.title, None, ((n, cells) for n, cells in enumerate(rows, 1) if any(cells)))
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = rows[top][left : left + 1]
+    return Sheet(sheet.name, None, ((n, cells) for n, cells in enumerate(rows, 1) if any(cells)))
+
+
+def _parquet(path: Path) -> Sheet:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(
+            f"{path} is a Parquet file. To read it, run: pip install 'no2splash[parquet]'"
+        ) from None
+
+    def rows() -> Iterator[list[str]]:
+        try:
+            with parquet.ParquetFile(path) as file:
+                header = file.schema_arrow.names
+                cells = file.metadata.num_rows * len(header)
+                check_memory(cells * TEXT_CELL_BYTES, f"{path}", "Split it, or drop columns.")
+                yield header
+                for batch in file.iter_batches():
+                    columns = (map(_text, column.to_pylist()) for column in batch.columns)
+                    yield from map(list, zip(*columns, strict=True))
+        except (pyarrow.ArrowException, OSError) as error:
+            raise InputError(
+                f"{path} cannot be read as Parquet ({error}). Download or copy it again."
+            ) from None
+
+    return Sheet("", None, ((n, cells) for n, cells in enumerate(rows(), 1) if any(cells)))
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float):
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float | Decimal):
+        value = float(value)
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else unmistakable(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    if isinstance(value, bytes):  # GeoParquet's shapes.
+        return shapely.to_wkt(shapely.from_wkb(value, "ignore"), -1) or ""
+    return "" if value is None else str(value)

@@ -1,9 +1,9 @@
-"""Finding a sheet's table: its header below any titles, and its end above any totals."""
+"""Finding a sheet's tables: each one's header below any titles, and its end above any totals."""
 
 import itertools
 import sys
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +11,63 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from no2splash.errors import InputError
-from no2splash.importers.readers.tables.cells import Row, Sheet
+from no2splash.importers.readers.tables.cells import TEXT_CELL_BYTES, Row, Sheet
+from no2splash.importers.readers.tables.splitting import Body, heads_data
 from no2splash.importers.readers.tables.table import Texts, TextTable
+from no2splash.importers.readers.tables.titles import PLACE, Titles, differ_by_column, labelled
+from no2splash.memory import check_memory
 from no2splash.parsing import names
 from no2splash.parsing.dates import is_date
 from no2splash.parsing.numbers import readings
+from no2splash.parsing.quality import is_flag_or_units
 
 _KEYS = {*names.DATE, *names.LAT, *names.LON, *names.GEOMETRY, *names.SITE, "system index", "year"}
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "mean", "average"}
 _TOP_ROWS = 200
 
 
-def find_table(sheet: Sheet, path: Path, decimal: str | None) -> TextTable | None:
-    """The sheet's table without titles, totals and repeated rows; None if there is none."""
+def find_tables(sheet: Sheet, path: Path, decimal: str | None) -> list[TextTable]:
+    """The sheet's tables, each under its own header, without totals and repeated rows."""
     head = list(itertools.islice(sheet.rows, _TOP_ROWS))
-    top = _header_row(head)
-    if top is None:
-        return None
-    header, body = head[top][1], head[top + 1 :]
+    likeliest = _header_row(head)
+    sure = [at for at in range(len(head)) if heads_data(head, at)]
+    if sure and (likeliest is None or labelled([head[likeliest][1][:3]]).keys() & {*PLACE}):
+        likeliest = likeliest if likeliest in sure else sure[0]
+    if likeliest is None:
+        return []
+    top = min([likeliest, *sure])
+    header: list[str] | None = head[top][1]
+    titles, rows = [cells for _, cells in head[:top]], itertools.chain(head[top + 1 :], sheet.rows)
+    tables: list[TextTable] = []
+    earlier: Titles = []
+    unread: list[Row] = []
+    while header is not None:
+        body = Body(header, titles, itertools.chain(unread, rows), head[likeliest][0])
+        table = _table(sheet, path, decimal, header, titles, iter(body))
+        if table is not None and (body.has_data or not tables):
+            table.earlier_titles = earlier
+            tables.append(table)
+        if labelled(titles).keys() & {*PLACE} and not differ_by_column(titles, has_twins(header)):
+            earlier = titles
+        header, titles, unread = body.next_header, body.next_titles, body.unread
+    return tables
+
+
+def has_twins(labels: list[str]) -> bool:
+    """Whether two columns of values have the same name."""
+    named = [label for label in labels if label and not is_flag_or_units(label)]
+    return len(set(named)) < len(named)
+
+
+def _table(
+    sheet: Sheet,
+    path: Path,
+    decimal: str | None,
+    header: list[str],
+    titles: Titles,
+    rows: Iterator[Row],
+) -> TextTable | None:
+    body = list(itertools.islice(rows, _TOP_ROWS))
     if _has_row_names(header, body):
         header = ["", *header]
     width = len(header)
@@ -36,15 +75,17 @@ def find_table(sheet: Sheet, path: Path, decimal: str | None) -> TextTable | Non
     while body and _is_wordy(body[0][1]):
         units = [old or new for old, new in zip(units, _padded(body[0][1], width), strict=True)]
         body = body[1:]
-    lines, cells = _block(itertools.chain(body, sheet.rows), width, path)
+    lines, cells = _block(itertools.chain(body, rows), width, path)
     labels = header
-    if _has_twins(header):  # Two rows name the columns: a variable over its sites, or the reverse.
-        above = _padded(head[top - 1][1], width) if top else [""] * width
+    # Two rows name the columns: a variable over its sites, or the reverse.
+    if has_twins(header) and not differ_by_column(titles, has_twins=True):
+        above = _padded(titles[-1] if titles else [], width)
         if both := _joined(header, units):
             labels, units = both, [""] * width
         else:
             labels = _joined(header, list(itertools.accumulate(above, _carried))) or header
     table = TextTable(path, sheet.title, sheet.delimiter, decimal, labels, units, lines, cells)
+    table.titles = titles
     # Exact repeats are one measurement, and files that were joined repeat their header.
     headers = (cells == np.array(header, object)).all(axis=1)
     table.keep(
@@ -59,7 +100,7 @@ def find_table(sheet: Sheet, path: Path, decimal: str | None) -> TextTable | Non
 
 def _block(rows: Iterable[Row], width: int, path: Path) -> tuple[NDArray[np.int64], Texts]:
     """The rows' line numbers and cells. Equal cells share one string, to spare memory."""
-    lines, texts = array("q"), list[str]()
+    lines, texts, checked = array("q"), list[str](), 1e6
     for line, cells in rows:
         if cells[0].startswith("# "):
             continue
@@ -72,12 +113,10 @@ def _block(rows: Iterable[Row], width: int, path: Path) -> tuple[NDArray[np.int6
             cells = _padded(cells, width)
         lines.append(line)
         texts += map(sys.intern, cells)
+        if len(texts) > checked:
+            checked *= 1.2
+            check_memory(len(texts) * TEXT_CELL_BYTES, f"{path}", "Split it, or drop columns.")
     return np.array(lines), np.array(texts, object).reshape(-1, width)
-
-
-def _has_twins(labels: list[str]) -> bool:
-    named = [label for label in labels if label]
-    return len(set(named)) < len(named)
 
 
 def _carried(previous: str, label: str) -> str:
@@ -88,10 +127,12 @@ def _carried(previous: str, label: str) -> str:
 def _joined(header: list[str], second: list[str]) -> list[str] | None:
     """The header with a second row's names added, if these tell its twins apart."""
     labels = [
-        f"{one} {other}" if one and other and names.key_of(one) not in _KEYS else one
+        f"{one} {other}"
+        if one and other and names.key_of(one) not in _KEYS and not is_flag_or_units(one)
+        else one
         for one, other in zip(header, second, strict=True)
     ]
-    return None if _has_twins(labels) else labels
+    return None if has_twins(labels) else labels
 
 
 def _padded(cells: list[str], width: int) -> list[str]:

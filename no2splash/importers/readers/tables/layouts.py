@@ -12,12 +12,16 @@ import pandas as pd
 from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
 from no2splash.importers.readers.layer_dates import Layers, dated_layers, file_time
+from no2splash.importers.readers.tables.flags import without_rejected
+from no2splash.importers.readers.tables.headers import has_twins
 from no2splash.importers.readers.tables.positions import row_places
 from no2splash.importers.readers.tables.series import table_source
 from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.readers.tables.times import RowTimes
-from no2splash.importers.source import Request, Source
-from no2splash.importers.spatial.coordinates import named_points
+from no2splash.importers.readers.tables.title_places import site_of_table
+from no2splash.importers.readers.tables.titles import differ_by_column, stated
+from no2splash.importers.source import Request, Site, Source
+from no2splash.importers.spatial.coordinates import points_of
 from no2splash.importers.spatial.space import Points
 from no2splash.parsing import names
 from no2splash.parsing.dates import is_day_number, parse_dates
@@ -43,30 +47,42 @@ _EXPORTED_SITES = ["date", "site", "lat", "lon", "no2"]
 
 def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> Variables:
     """What the table offers, in whichever layout it has."""
-    points, places, label = row_places(table, request) or (None, None, None)
+    points, places, label = row_places(table, request, times.columns if times else []) or (
+        None,
+        None,
+        None,
+    )
     if places is None:
         places = np.zeros(len(table.cells), np.intp)
     if points is not None and table.header[:5] == _EXPORTED_SITES and "units" in table.header:
         points = replace(points, stay_sites=True)
-    if times is None:
-        if by_day := dated_layers(dated_header(table), table.path, request):
-            return {
-                name: partial(_column_per_day, table, name, layers, points, places)
-                for name, layers in by_day.items()
-            }
-        time, utc = file_time(table.path, {}, request)
-        times = RowTimes(np.repeat(time, len(places)), utc, [])
+    if times is None and (by_day := dated_layers(dated_header(table), table.path, request)):
+        return {
+            name: partial(_column_per_day, table, name, layers, points, places)
+            for name, layers in by_day.items()
+        }
     columns = [
         column
         for column, key in enumerate(table.keys)
-        if column not in (*times.columns, label)
+        if column not in (*(times.columns if times else ()), label)
+        and not (column in table.flags_and_units and table.keys.count(key) > 1)
         and (key not in _KEYS or (points is None and (key in request.sites or key in ("x", "y"))))
         and not re.fullmatch(r"unnamed \d+", key)
     ]
-    if points is None and (by_site := _column_per_site(table, columns, times, request)):
-        return by_site
-    if points is None and (site := _site_of_sheet(table, request)):
-        points = named_points((site,), request.sites)
+    if not columns:
+        return {}
+    if times is None:
+        time, utc = file_time(table.path, {}, request)
+        times = RowTimes(np.repeat(time, len(places)), utc, [])
+    if points is None and (by_site := _sites_of_columns(table, columns, request)):
+        return {
+            name: partial(_column_per_site, table, name, sites, times, request)
+            for name, sites in by_site.items()
+        }
+    if points is None or (np.isnan(points.lat).all() and points.size == 1):
+        site = site_of_table(table, request)
+        if site and (points is None or np.isfinite(site.lat)):
+            points = points_of([site])
     if table.named(names.PARAMETER):
         columns = table.named(names.VALUE) or columns
     variables: Variables = {}
@@ -74,7 +90,7 @@ def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> 
     # A column of "12 ppb" is offered too, so that the message names its first cell.
     for column in numeric or [n for n in columns if names.is_no2(table.header[n])]:
         for name, rows in _parameters(table, column).items():
-            build = partial(_long, table, name, column, rows, times, points, places)
+            build = partial(_long, table, name, column, rows, times, points, places, request)
             variables[name] = partial(_twice, table, name) if name in variables else build
     return variables
 
@@ -82,31 +98,41 @@ def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> 
 def dated_header(table: TextTable) -> list[str]:
     """The header, with dates in place of a run of a spreadsheet's day numbers."""
     numbers = [label for label in table.header if is_day_number(label)]
-    days = parse_dates(numbers, None, str(table.path))[0].astype("datetime64[D]").astype(str)
+    days = parse_dates(numbers, None, f"{table.path}")[0].astype("datetime64[D]").astype(str)
     spelt = dict(zip(numbers, days.tolist(), strict=True)) if len(numbers) > 1 else {}
     return [spelt.get(label, label) for label in table.header]
 
 
 def _parameters(table: TextTable, column: int) -> dict[str, Integers]:
     """The variables in a column and their rows: one, or as many as a "parameter" column names."""
-    for naming in table.named(names.PARAMETER):
-        if not table.is_numeric(naming) and not names.is_no2(table.header[column]):
-            codes, kinds = pd.factorize(table.cells[:, naming])
+    label = table.header[column]
+    suffix = "" if table.keys[column] in names.VALUE else f" {label}"
+    naming = sorted(table.named(names.PARAMETER), key=table.is_numeric)
+    if naming and not names.is_no2(label):
+        codes, texts = pd.factorize(table.cells[:, naming[0]])
+        kinds = [names.quantity_of_code(table.header[naming[0]], text) for text in texts]
+        if len(kinds) > 1 or not names.is_generic(kinds[0]):
             folded = np.array([names.fold(kind) for kind in kinds])
-            suffix = "" if table.keys[column] in names.VALUE else f" {table.header[column]}"
             return {
                 kinds[first] + suffix: np.flatnonzero((folded == kind)[codes])
                 for kind, first in zip(*np.unique(folded, return_index=True), strict=True)
             }
-    return {table.header[column]: np.arange(len(table.cells))}
+    if names.is_generic(label):
+        bare = [cell for cells in table.titles[::-1] for cell in cells] + [table.title]
+        titled = [*stated(table.titles, names.PARAMETER).values(), *filter(names.is_gas, bare)]
+        label = titled[0] + suffix if titled else label
+    return {label: np.arange(len(table.cells))}
 
 
 def _twice(table: TextTable, name: str) -> Source:
     raise InputError(f"{table.where()} has two columns named {name!r}. Give each its own name.")
 
 
-def _numbers(table: TextTable, name: str, column: int) -> Floats:
-    return compass_degrees(table.cells[:, column]) if is_direction(name) else table.numbers(column)
+def _numbers(table: TextTable, name: str, column: int, request: Request) -> Floats:
+    values = (
+        compass_degrees(table.cells[:, column]) if is_direction(name) else table.numbers(column)
+    )
+    return without_rejected(table, column, values, request)
 
 
 def _long(
@@ -117,9 +143,10 @@ def _long(
     times: RowTimes,
     points: Points | None,
     places: Integers,
+    request: Request,
 ) -> Source:
     table = replace(table, cells=table.cells[rows], lines=table.lines[rows])
-    values, when = _numbers(table, name, column), times.times[rows]
+    values, when = _numbers(table, name, column, request), times.times[rows]
     return table_source(table, name, [column], points, when, times.utc, places[rows], values)
 
 
@@ -132,49 +159,42 @@ def _column_per_day(
 
 
 def _column_per_site(
-    table: TextTable, columns: list[int], times: RowTimes, request: Request
-) -> Variables:
-    """The variables whose columns are named after known sites: MY1, or no2_MY1 and o3_MY1."""
-    groups: dict[str, dict[int, str]] = {}
-    strangers = {}
-    for column in columns if request.sites else ():
-        if named := _site_in(table.header[column], request):
-            groups.setdefault(named[1], {})[column] = named[0]
-        elif table.is_numeric(column) and table.sample(column):
-            strangers[column] = table.header[column]
-    if "" in groups:
-        groups[""] |= strangers
-
-    def build(name: str) -> Source:
-        def rank(column: int) -> float:
-            site = request.sites.get(names.fold(groups[name][column]))
-            return site.number if site else np.inf
-
-        ordered = sorted(groups[name], key=rank)
-        points = named_points(tuple(groups[name][column] for column in ordered), request.sites)
-        site, count = Counter(points.names).most_common(1)[0]
+    table: TextTable, name: str, sites: dict[int, Site], times: RowTimes, request: Request
+) -> Source:
+    ordered = sorted(sites, key=lambda column: (np.isnan(sites[column].lat), sites[column].number))
+    points = points_of([sites[column] for column in ordered])
+    for site, count in Counter(points.names).most_common(1):
         if count > 1:
             _twice(table, site)
-        values = np.column_stack([_numbers(table, name, column) for column in ordered])
-        when, places = times.times[:, None], np.arange(len(ordered))
-        return table_source(table, name, ordered, points, when, times.utc, places, values)
-
-    return {name: partial(build, name) for name in groups}
+    values = np.column_stack([_numbers(table, name, column, request) for column in ordered])
+    when, places = times.times[:, None], np.arange(len(ordered))
+    return table_source(table, name, ordered, points, when, times.utc, places, values)
 
 
-def _site_of_sheet(table: TextTable, request: Request) -> str | None:
-    """The known site that a sheet's title or, among several files, the file's name holds."""
-    titles = [table.title, table.path.stem] if len(request.files) > 1 else [table.title]
-    for title in map(names.fold, filter(None, titles)):
-        # A number among other words is more often a year or a month than a site.
-        found = [
-            key
-            for key in request.sites
-            if key == title or (f" {key} " in f" {title} " and not key.isdigit())
-        ]
-        if found:
-            return max(found, key=len)
-    return None
+def _sites_of_columns(
+    table: TextTable, columns: list[int], request: Request
+) -> dict[str, dict[int, Site]]:
+    """The variables that have a site for each column, in the titles above it or in its name.
+
+    A name is that of a known site: MY1, or no2_MY1 and o3_MY1.
+    """
+    groups: dict[str, dict[int, Site]] = {}
+    strangers = {}
+    titled = differ_by_column(table.titles, has_twins(table.header))
+    for column in columns if titled or request.sites else ():
+        label = table.header[column]
+        if column in table.flags_and_units and names.fold(label) not in request.sites:
+            continue
+        if titled and (site := site_of_table(table, request, column)):
+            if table.is_numeric(column) or is_direction(label):
+                groups.setdefault(label, {})[column] = site
+        elif named := _site_in(label, request):
+            groups.setdefault(named[1], {})[column] = request.sites[names.fold(named[0])]
+        elif table.is_numeric(column) and table.sample(column):
+            strangers[column] = Site(0, label, np.nan, np.nan)
+    if "" in groups:
+        groups[""] |= strangers
+    return groups
 
 
 def _site_in(label: str, request: Request) -> tuple[str, str] | None:

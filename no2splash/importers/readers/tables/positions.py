@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,17 +55,22 @@ def _coordinate(table: TextTable, column: int) -> Floats:
     return np.where(np.isin(numbers, _NO_DATA_DEGREES), np.nan, numbers)
 
 
-def row_places(table: TextTable, request: Request) -> tuple[Points, Integers, int | None] | None:
+def row_places(
+    table: TextTable, request: Request, taken: Sequence[int]
+) -> tuple[Points, Integers, int | None] | None:
     """The table's places, each row's number among them (-1 if unknown), and the naming column.
 
-    None if the rows say nothing of where they are.
+    None if the rows say nothing of where they are. The columns `taken` hold something else.
     """
     if sum(key in request.sites for key in table.keys) > 1:
         return None  # A column per site, even if two are called X and Y, or City.
     positions = row_positions(table, request)
     labels = table.named(names.SITE + names.LABEL)
+    listing = _listing_column(table, labels, taken, request.sites)
+    if listing is not None and (positions is None or listing not in labels):
+        labels = [listing, *labels]
     if positions is None:
-        return _listed_places(table, labels, request.sites)
+        return _named_places(table, labels, request.sites)
     lat, lon = positions
     located = np.isfinite(lat)
     spots = pd.factorize(np.where(located, lat + 1j * lon, np.nan))[0]
@@ -86,28 +92,82 @@ def row_places(table: TextTable, request: Request) -> tuple[Points, Integers, in
                 "position. Correct its coordinates, or give each position its own name."
             )
         first = frame.first()
+        full = named_points(site_names, request.sites).full_names
+        full = {**full, **_full_names_of(table, labels, places, site_names)}
         points = Points(first["lat"].to_numpy(), first["lon"].to_numpy(), site_names)
-        return points, places, column
+        return replace(points, full_names=full), places, column
     first_rows = np.unique(spots[located], return_index=True)[1]
     return Points(lat[located][first_rows], lon[located][first_rows]), spots, None
 
 
-def _listed_places(
-    table: TextTable, labels: list[int], sites: Mapping[str, Site]
-) -> tuple[Points, Integers, int] | None:
-    """Rows that name their site, in the column that fits the known sites best."""
+def full_names(columns: Mapping[str, Texts]) -> Texts | None:
+    """Of the columns that label sites, the one with their names in words."""
+    keys = {label: names.key_of(label) for label in columns}
+    naming = [
+        label
+        for label, key in keys.items()
+        if key in (*names.SITE, *names.LABEL) or re.search(r"\b(name|nom|nombre|nome)\b", key)
+        if not re.search("code|id$|city|district|region|local|county|state|country|param", key)
+    ]
+    longest = max(naming, key=lambda label: sum(map(len, columns[label])), default=None)
+    return None if longest is None else columns[longest]
+
+
+def _full_names_of(
+    table: TextTable, labels: list[int], places: Integers, site_names: tuple[str, ...]
+) -> dict[str, str]:
+    numbers, rows = np.unique(places, return_index=True)
+    full = full_names({table.header[n]: table.cells[rows[numbers >= 0], n] for n in labels})
+    if full is None or len(set(full)) < len(full):
+        return {}
+    pairs = zip(site_names, map(tidy_name, full), strict=True)
+    return {name: text for name, text in pairs if len(text) > len(name)}
+
+
+def _listing_column(
+    table: TextTable, labels: list[int], taken: Sequence[int], sites: Mapping[str, Site]
+) -> int | None:
+    """The column, of any name, that holds the most known sites."""
+    if not sites:
+        return None
+    others = [
+        column
+        for column, key in enumerate(table.keys)
+        if column not in (*labels, *taken, *table.flags_and_units)
+        and key not in ("", *names.BOOKKEEPING, *names.PARAMETER, *names.LAT, *names.LON)
+    ]
+    numeric = list(filter(table.is_numeric, others))
 
     def known(column: int) -> int:
-        return sum(names.fold(text) in sites for text in pd.unique(table.cells[:, column]))
+        texts = pd.unique(table.cells[:, column])
+        if column in numeric:  # Measurements may equal a site's number by chance.
+            label = table.header[column]
+            measured = len(numeric) < 2 or names.is_no2(label) or names.is_generic(label)
+            if measured or 2 * len(texts) > max(len(table.cells), 2) or len(texts) > 2 * len(sites):
+                return 0
+        count = sum(names.fold(text) in sites for text in texts)
+        return 0 if column in numeric and 2 * count < len(texts) else count
 
-    wordy = [n for n in range(len(table.header)) if sites and not table.is_numeric(n)]
-    column = max(labels + wordy, key=known, default=None)
-    if column is None or (column not in labels and not known(column)):
+    # Numbers of another name come last, as a label that fits at all is the surer guess.
+    for columns in (labels + [column for column in others if column not in numeric], numeric):
+        if columns and known(best := max(columns, key=known)):
+            return best
+    return None
+
+
+def _named_places(
+    table: TextTable, labels: list[int], sites: Mapping[str, Site]
+) -> tuple[Points, Integers, int] | None:
+    """Rows that name their site in the first of these columns."""
+    if not labels:
         return None
-    places, site_names = _site_codes(table.cells[:, column])
-    if table.keys[column] in names.LABEL and not known(column) and len(site_names) == len(places):
+    places, site_names = _site_codes(table.cells[:, labels[0]])
+    points = named_points(site_names, sites)
+    unknown = np.isnan(points.lat).all()
+    if table.keys[labels[0]] in names.LABEL and unknown and len(site_names) == len(places):
         return None  # It numbers the rows.
-    return named_points(site_names, sites), places, column
+    own = _full_names_of(table, labels, places, points.names or ())
+    return replace(points, full_names={**own, **points.full_names}), places, labels[0]
 
 
 def _site_codes(texts: Texts) -> tuple[Integers, tuple[str, ...]]:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from no2splash.arrays import Floats, Integers
 from no2splash.errors import InputError
+from no2splash.importers.readers.tables import titles
+from no2splash.importers.readers.tables.flags import units_beside
 from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.source import Scene, Source, credit_in
 from no2splash.importers.spatial.space import Points
@@ -55,14 +56,16 @@ def table_source(
 
 
 def _units(table: TextTable, name: str, columns: list[int]) -> str | None:
-    """The units in the header, the row below it or a column of their own."""
+    """The units in the header, the row below it or a column of their own, or else the titles."""
     labels = [name, *(table.header[column] for column in columns)]
     in_labels = [split_units(label)[1] for label in labels]
     stated = [units for units in in_labels if parse_unit(units)]
     below = [table.units[column].strip("()[]") for column in columns]
     stated += [units for units in below if looks_like_units(units)]
-    for column in table.named(names.UNITS)[:1] if not any(stated) else ():
-        stated += list(pd.unique(table.cells[:, column]))
+    if not any(stated):
+        stated = [units for column in columns for units in units_beside(table, column)]
+    if not any(stated):
+        stated = [units for column in columns for units in _units_above(table, column)]
     distinct = {parse_unit(units) or units: units for units in stated if units}
     if len(distinct) > 1:
         raise InputError(
@@ -70,3 +73,13 @@ def _units(table: TextTable, name: str, columns: list[int]) -> str | None:
             "Convert the values to one unit, or put each unit in a file of its own."
         )
     return next(iter(distinct.values()), in_labels[0])
+
+
+def _units_above(table: TextTable, column: int) -> list[str]:
+    """Known units in the titles: after "Units", or in a title such as "NO2 in ug/m3"."""
+    own = table.header[column]
+    about_no2 = [cell for cells in table.titles for cell in cells if names.is_no2(cell)]
+    found = [*titles.stated(table.titles, names.UNITS, column).values()]
+    if names.is_no2(own) or names.is_generic(own):
+        found += [split_units(cell)[1] or "" for cell in about_no2]
+    return list(filter(parse_unit, found))[:1]

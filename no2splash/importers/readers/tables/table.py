@@ -15,6 +15,7 @@ from no2splash.errors import InputError
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AmbiguityError
 from no2splash.parsing.numbers import decimal_mark, is_gap, readings
+from no2splash.parsing.quality import is_flag_or_units
 
 Texts = NDArray[np.object_]
 
@@ -35,10 +36,17 @@ class TextTable:
     lines: NDArray[np.int64]
     cells: Texts
     dropped: Counter[str] = field(default_factory=Counter)
+    titles: list[list[str]] = field(default_factory=list)
+    earlier_titles: list[list[str]] = field(default_factory=list)
+    """Those of the last table above this one that state a place."""
 
     @cached_property
     def keys(self) -> list[str]:
         return [names.key_of(label) for label in self.header]
+
+    @cached_property
+    def flags_and_units(self) -> list[int]:
+        return [column for column, label in enumerate(self.header) if is_flag_or_units(label)]
 
     def named(self, wanted: Sequence[str]) -> list[int]:
         """The columns that have one of these names and any content, the best name first."""
@@ -48,7 +56,7 @@ class TextTable:
 
     def where(self, row: int | None = None, column: int | None = None) -> str:
         """The place of a cell, for a message."""
-        parts = [str(self.path), f"sheet {self.title!r}" if self.title else ""]
+        parts = [f"{self.path}", f"sheet {self.title!r}" if self.title else ""]
         parts += [] if row is None else [f"line {self.lines[row]}"]
         parts += [] if column is None else [f"column {self.header[column] or column + 1!r}"]
         return ", ".join(part for part in parts if part)

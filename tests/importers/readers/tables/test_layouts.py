@@ -223,6 +223,9 @@ def test_refusals(tmp_path, text, message):
 def test_london_ground(real_data):
     folder = real_data / "london_ground"
     panel = import_panel(folder / "no2.csv", sites=folder / "sites.csv", units="ug/m3")
+    listed = pd.read_csv(folder / "sites.csv", index_col="site")["station"]
+    assert panel["site_name"].values.tolist() == listed[panel["site"].values].tolist()
+    panel = panel.drop_vars("site_name")
     xr.testing.assert_equal(panel["no2"].astype("f4"), xr.load_dataset(folder / "panel.nc")["no2"])
 
 
