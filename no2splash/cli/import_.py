@@ -46,7 +46,12 @@ def command(
     credit: Annotated[str | None, _option("TEXT", "Whom to credit for the data.")] = None,
     screen: Annotated[bool, typer.Option(help="Warn of implausible values.")] = True,
 ) -> None:
-    """Turn grids or tables from other tools into a panel."""
+    """Turn grids or tables from other tools into a panel.
+
+    \b
+    Example:
+      no2splash import no2.csv --sites sites.csv --units ug/m3 --out panel.nc
+    """
     from no2splash.importers.convert import import_panel
     from no2splash.importers.output import summarise
     from no2splash.importers.readers.files import list_files

@@ -37,7 +37,12 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Average Level-2 NO2 granules onto a grid, as a daily panel."""
+    """Average Level-2 NO2 granules onto a grid, as a daily panel.
+
+    \b
+    Example:
+      no2splash regrid granules/ --bbox -1,51,0.8,52 --cell 0.1 --out london.nc
+    """
     from no2splash.ingest.regridding import regrid
     from no2splash.panel import save_panel
     from no2splash.sources.names import parse_name

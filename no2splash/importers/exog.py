@@ -183,7 +183,7 @@ def _with_wind(
         for given in (series[one] for one in formula.inputs if one in series):
             values = values.where(given.reindex_like(values).notnull())
         wind[name] = values.drop_attrs(deep=False).assign_attrs(formula.attrs)
-    wind = {name: wind[name] for name in formulas if name in wind}
+    wind = {name: wind[name] for name in formulas if name in wind and wind[name].count()}
     return series | wind if unpicked is None else _varying(series | wind, unpicked)
 
 

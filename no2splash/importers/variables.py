@@ -6,6 +6,7 @@ from pathlib import Path
 
 from no2splash.parsing.ambiguity import AbsentError, AmbiguityError, warn
 from no2splash.parsing.names import (
+    STATISTIC,
     VALUE,
     fold,
     is_generic,
@@ -20,10 +21,6 @@ from no2splash.parsing.quality import quality_kind
 ANCILLARY = re.compile(
     r"\b(precision|uncertainty|validity|valid|verification|qa|qc|quality|flags?|status|count|weight|stratospheric|strat|"
     r"slant|amf|air mass|kernel|avk|error|std|stddev|sd|lower|upper|ghost|apriori|units?)\b"
-)
-_STATISTIC = re.compile(
-    r"\b(mean|avg|average|median|min|minimum|max|maximum|sum|st ?dev|std ?dev|variance|var|range|"
-    r"p\d\d?|q\d\d?|(?:sample|no data|pixel) count)\b"
 )
 
 
@@ -93,12 +90,12 @@ def _without_statistics(candidates: list[str]) -> list[str]:
     """The mean, or else the median, among statistics of one quantity such as min, mean and max."""
     groups: dict[str, list[str]] = {}
     for name in candidates:
-        groups.setdefault(" ".join(_STATISTIC.sub("", key_of(name)).split()), []).append(name)
+        groups.setdefault(" ".join(STATISTIC.sub("", key_of(name)).split()), []).append(name)
     kept, summarised = [], []
     for group in groups.values():
         for pattern in ("mean|avg|average", "^$", "median"):
             centre = [
-                n for n in group if re.fullmatch(pattern, "".join(_STATISTIC.findall(key_of(n))))
+                n for n in group if re.fullmatch(pattern, "".join(STATISTIC.findall(key_of(n))))
             ]
             if centre:
                 break

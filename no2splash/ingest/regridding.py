@@ -41,12 +41,39 @@ def regrid(
 ) -> xr.Dataset:
     """Average TROPOMI Level-2 NO2 granules onto a grid, by local solar day.
 
-    `granules` are files, folders or glob patterns. The grid covers `bbox` (west, south, east,
-    north) or the polygons in the file `region`, with `shape` (rows, columns) or cells of `cell`
-    degrees. Pixels count if their qa value is strictly above `qa`; None applies no filter.
-    `method` weights them by the "area" they share with each cell, or bins them by "centre".
-
     Each unusable file gives a `DataWarning` and is listed in the attribute `skipped`.
+
+    Parameters
+    ----------
+    granules : str or path, or an iterable of them
+        Files, folders (searched in depth) or glob patterns.
+    bbox : str or sequence of float, optional
+        The grid's west, south, east and north, in degrees.
+    shape : str or sequence of int, optional
+        The grid's rows and columns.
+    cell : float, optional
+        The size of a cell in degrees, instead of `shape`.
+    region : str or path, optional
+        A file of polygons. Cells outside them stay empty; without `bbox`, the grid covers them.
+    qa : float or None, default 0.75
+        Keep the pixels whose qa value is strictly above this. None applies no filter.
+    method : {"area", "centre"}, default "area"
+        Weight each pixel by the area that it shares with a cell, or bin it by its centre.
+    workers : int, optional
+        Local processes. By default one a core, or one in all for under 200 MB of files.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+
+    Returns
+    -------
+    xarray.Dataset
+        The panel: `no2` in mol m-2, with the `count` and `weight` of the pixels behind each value.
+
+    Examples
+    --------
+    >>> london = ns.regrid("granules/", bbox=(-1, 51, 0.8, 52), shape=(5, 9))
+    >>> london["no2"].shape[1:]
+    (5, 9)
     """
     gridding = Gridding(make_grid(bbox, shape, cell, region), qa, method)
     paths = find_granules(granules)

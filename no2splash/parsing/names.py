@@ -29,7 +29,8 @@ GEOMETRY = _words("geo, geometry, wkt, geom, the geom")
 SITE = _words(
     "site, site code, sitecode, site id, siteid, station code, station id, stationid, code, "
     "location id, station, site name, sitename, station name, location, location name, estacion, "
-    "estacao, stazione, standort, messstation, monitor, sensor, sensor id, city"
+    "estacao, stazione, standort, messstation, monitor, sensor, sensor id, "
+    "local site name, city"
 )
 LABEL = _words("name, id, grid id, cell id, cell, point, point id, district, region")
 """Names of columns that label sites in some tables, and rows or images in others."""
@@ -59,6 +60,10 @@ _GENERIC = re.compile(
     r"([bc]\d+ )?(mean|median|average|first|values?|wert|valeur|valor|concentration|conc|data|"
     r"band( data)?|b|layer|lyr|z|xarray dataarray variable)? ?\d*"
 )
+STATISTIC = re.compile(
+    r"\b(mean|avg|average|median|min|minimum|max|maximum|sum|st ?dev|std|std ?dev|variance|var|"
+    r"range|p\d\d?|q\d\d?|(?:sample |no data |pixel )?count)\b"
+)
 _AROUND_COORDINATE = re.compile(
     r"^(site|station|cell|grid|cent(er|re|roid)) (?=lat|lon)| (deg|degrees|dd|wgs ?84)$"
 )
@@ -83,7 +88,7 @@ def split_brackets(label: str) -> tuple[str, str | None]:
 
 def key_of(label: str) -> str:
     """The folded name of a column, without its units."""
-    key = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", split_brackets(label)[0]))
+    key = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Of)(?=[A-Z])", " ", split_brackets(label)[0]))
     return _AROUND_COORDINATE.sub("", key)
 
 
@@ -112,6 +117,10 @@ def is_other_gas(name: str) -> bool:
 def is_generic(name: str) -> bool:
     """Whether a name, such as "mean" or "band 1", leaves open what was measured."""
     return _GENERIC.fullmatch(key_of(name)) is not None
+
+
+def is_statistic(text: str) -> bool:
+    return STATISTIC.fullmatch(key_of(text)) is not None
 
 
 def is_total_column(name: str) -> bool:

@@ -13,7 +13,7 @@ UNITS_COLUMN = re.compile(rf"\b({'|'.join(UNITS)})$")
 
 _KINDS = {
     QA: re.compile(r"\bqa ?value\b|(?<=density )validity$"),  # The second is HARP's name for it.
-    VALIDITY: re.compile(r"\b(is )?(validity|valid|validite|validez|gultig)( flag| code)?$"),
+    VALIDITY: re.compile(r"\b(is )?(validity|valid[aeo]?|validite|validez|gultig)( flag| code)?$"),
     FLAG: re.compile(r"\b((qa|qc|quality|status|flags?|qualifier) ?)+(code)?$"),
 }
 _INVALID = re.compile(r"\b(invalid|not valid|bad|reject|erro|fail|fault|calibrat|maintenance)")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,6 +128,7 @@ def wind_formulas(units: Mapping[str, str | None], quiet: bool = False) -> dict[
     speeds = [levels[level][SPEED] for level in order if SPEED in levels[level]]
     winds = [one for one in order if DIRECTION in levels[one] or {U, V} <= set(levels[one])]
 
+    @cache
     def scale(name: str) -> float:
         return _metres_per_second(name, units[name], quiet)
 

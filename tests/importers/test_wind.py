@@ -74,3 +74,16 @@ def test_leads_are_kept(tmp_path):
     xr.testing.assert_allclose(weather["wind_u"], speed)
     xr.testing.assert_allclose(weather["blh"], blh.T)
     assert weather["rain"].dims == ("time",)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'DATE,WND\n2024-03-11,"270,1,N,0046,1"\n2024-03-12,"999,9,C,0000,1"\n'
+        '2024-03-13,"090,1,N,9999,9"',
+        "date,Wind,Wind Speed\n2024-03-11,W,4.6\n2024-03-12,CALM,0\n2024-03-13,E,",
+    ],
+)
+def test_a_direction_in_a_column_of_wind(tmp_path, text):
+    wind = read_exog(write(tmp_path / "a.csv", text), GRID)
+    np.testing.assert_allclose(wind["wind_u"][:3], [4.6, 0, np.nan])

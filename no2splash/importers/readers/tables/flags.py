@@ -38,7 +38,9 @@ def without_rejected(table: TextTable, column: int, values: Floats, request: Req
         table.dropped[REJECTED.format(table.header[flag])] += int((bad[codes] & measured).sum())
         values = np.where(bad[codes], np.nan, values)
         kept = [texts[code] for code in np.unique(codes[~np.isnan(values)])]
-        if kind == FLAG and len(kept) > 1 and not any(map(_unit_in_status, kept)):
+        # A status in words tells how far a value has been checked, as "ratified" does.
+        stage = table.keys[flag].endswith("status") and np.isnan(numbers).all()
+        if kind == FLAG and len(kept) > 1 and not stage:
             warn(
                 f"{table.where(column=flag)} has codes whose meaning is not known "
                 f"({names.listing(kept, 5)}), and was not applied. Remove any rows that it "

@@ -4,6 +4,7 @@ import itertools
 import sys
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,11 +47,31 @@ def find_tables(sheet: Sheet, path: Path, decimal: str | None) -> list[TextTable
         table = _table(sheet, path, decimal, header, titles, iter(body))
         if table is not None and (body.has_data or not tables):
             table.earlier_titles = earlier
-            tables.append(table)
+            tables += _side_by_side(table)
         if labelled(titles).keys() & {*PLACE} and not differ_by_column(titles, has_twins(header)):
             earlier = titles
         header, titles, unread = body.next_header, body.next_titles, body.unread
     return tables
+
+
+def _side_by_side(table: TextTable) -> list[TextTable]:
+    """The table, or its parts if its date column comes again further right."""
+    dates = table.named(names.DATE)
+    starts = [n - dates[0] for n in dates if table.keys[n] == table.keys[dates[0]]]
+    if len(starts) < 2 or min(np.diff(starts)) < 2:
+        return [table]
+    parts = [
+        replace(
+            table,
+            header=table.header[part],
+            units=table.units[part],
+            cells=table.cells[:, part],
+            titles=[cells[part] for cells in table.titles],
+            earlier_titles=table.titles or table.earlier_titles,
+        )
+        for part in map(slice, starts, [*starts[1:], None])
+    ]
+    return [part.rows((part.cells != "").any(axis=1)) for part in parts]
 
 
 def has_twins(labels: list[str]) -> bool:
@@ -78,7 +99,8 @@ def _table(
     lines, cells = _block(itertools.chain(body, rows), width, path)
     labels = header
     # Two rows name the columns: a variable over its sites, or the reverse.
-    if has_twins(header) and not differ_by_column(titles, has_twins=True):
+    dates = [key for label in header if (key := names.key_of(label)) in names.DATE]
+    if has_twins(header) and not has_twins(dates) and not differ_by_column(titles, has_twins=True):
         above = _padded(titles[-1] if titles else [], width)
         if both := _joined(header, units):
             labels, units = both, [""] * width

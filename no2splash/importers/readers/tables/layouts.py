@@ -47,7 +47,10 @@ _EXPORTED_SITES = ["date", "site", "lat", "lon", "no2"]
 
 def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> Variables:
     """What the table offers, in whichever layout it has."""
-    points, places, label = row_places(table, request, times.columns if times else []) or (
+    site, taken = site_of_table(table, request), times.columns if times else []
+    if site and np.isfinite(site.lat):  # Then a number that equals a site's does so by chance.
+        taken = [*taken, *filter(table.is_numeric, range(len(table.header)))]
+    points, places, label = row_places(table, request, taken) or (
         None,
         None,
         None,
@@ -79,17 +82,17 @@ def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> 
             name: partial(_column_per_site, table, name, sites, times, request)
             for name, sites in by_site.items()
         }
-    if points is None or (np.isnan(points.lat).all() and points.size == 1):
-        site = site_of_table(table, request)
-        if site and (points is None or np.isfinite(site.lat)):
-            points = points_of([site])
-    if table.named(names.PARAMETER):
+    unlocated = points is not None and points.size == 1 and np.isnan(points.lat[0])
+    if site and (points is None or (unlocated and np.isfinite(site.lat))):
+        points = points_of([site])
+    naming = _naming_columns(table, [n for n in range(len(table.header)) if n != label])
+    if naming:
         columns = table.named(names.VALUE) or columns
     variables: Variables = {}
     numeric = [n for n in columns if table.is_numeric(n) or is_direction(table.header[n])]
     # A column of "12 ppb" is offered too, so that the message names its first cell.
     for column in numeric or [n for n in columns if names.is_no2(table.header[n])]:
-        for name, rows in _parameters(table, column).items():
+        for name, rows in _parameters(table, column, naming).items():
             build = partial(_long, table, name, column, rows, times, points, places, request)
             variables[name] = partial(_twice, table, name) if name in variables else build
     return variables
@@ -103,25 +106,40 @@ def dated_header(table: TextTable) -> list[str]:
     return [spelt.get(label, label) for label in table.header]
 
 
-def _parameters(table: TextTable, column: int) -> dict[str, Integers]:
-    """The variables in a column and their rows: one, or as many as a "parameter" column names."""
+def _naming_columns(table: TextTable, columns: list[int]) -> list[int]:
+    """The column that tells each row's quantity, and the one that tells its statistic."""
+    spread = table.cells[:: len(table.cells) // 997 + 1]
+    worded = {n: set(spread[:, n]) for n in columns if spread[0, n][:1].isalpha()}
+    quantity = sorted(table.named(names.PARAMETER), key=table.is_numeric)
+    if not any(map(names.is_no2, table.header)):
+        quantity += [n for n in worded if any(map(names.is_no2, filter(names.is_gas, worded[n])))]
+    statistic = [n for n, t in worded.items() if len(t) > 1 and all(map(names.is_statistic, t))]
+    return list(dict.fromkeys(quantity[:1] + statistic[:1]))
+
+
+def _parameters(table: TextTable, column: int, naming: list[int]) -> dict[str, Integers]:
+    """The variables in a column and their rows: one, or as many as the `naming` columns tell."""
     label = table.header[column]
-    suffix = "" if table.keys[column] in names.VALUE else f" {label}"
-    naming = sorted(table.named(names.PARAMETER), key=table.is_numeric)
-    if naming and not names.is_no2(label):
-        codes, texts = pd.factorize(table.cells[:, naming[0]])
-        kinds = [names.quantity_of_code(table.header[naming[0]], text) for text in texts]
-        if len(kinds) > 1 or not names.is_generic(kinds[0]):
+    groups: dict[tuple[str, ...], Integers] = {(): np.arange(len(table.cells))}
+    for one in naming:
+        codes, texts = pd.factorize(table.cells[:, one])
+        kinds = [names.quantity_of_code(table.header[one], text) for text in texts]
+        if all(map(names.is_statistic, kinds)) or not (
+            names.is_no2(label) or (len(kinds) == 1 and names.is_generic(kinds[0]))
+        ):
             folded = np.array([names.fold(kind) for kind in kinds])
-            return {
-                kinds[first] + suffix: np.flatnonzero((folded == kind)[codes])
+            groups = {
+                (*words, kinds[first]): own
+                for words, rows in groups.items()
                 for kind, first in zip(*np.unique(folded, return_index=True), strict=True)
+                if len(own := rows[(folded == kind)[codes[rows]]])
             }
-    if names.is_generic(label):
+    if () in groups and names.is_generic(label):
         bare = [cell for cells in table.titles[::-1] for cell in cells] + [table.title]
         titled = [*stated(table.titles, names.PARAMETER).values(), *filter(names.is_gas, bare)]
-        label = titled[0] + suffix if titled else label
-    return {label: np.arange(len(table.cells))}
+        groups = {tuple(titled[:1]): groups[()]}
+    suffix = [] if table.keys[column] in names.VALUE else [label]
+    return {" ".join([*words, *suffix]) or label: rows for words, rows in groups.items()}
 
 
 def _twice(table: TextTable, name: str) -> Source:
@@ -145,7 +163,7 @@ def _long(
     places: Integers,
     request: Request,
 ) -> Source:
-    table = replace(table, cells=table.cells[rows], lines=table.lines[rows])
+    table = table.rows(rows)
     values, when = _numbers(table, name, column, request), times.times[rows]
     return table_source(table, name, [column], points, when, times.utc, places[rows], values)
 

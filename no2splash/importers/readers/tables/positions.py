@@ -107,7 +107,7 @@ def full_names(columns: Mapping[str, Texts]) -> Texts | None:
         label
         for label, key in keys.items()
         if key in (*names.SITE, *names.LABEL) or re.search(r"\b(name|nom|nombre|nome)\b", key)
-        if not re.search("code|id$|city|district|region|local|county|state|country|param", key)
+        if not re.search("code|id$|city|district|region|county|state|country|param", key)
     ]
     longest = max(naming, key=lambda label: sum(map(len, columns[label])), default=None)
     return None if longest is None else columns[longest]
@@ -143,7 +143,8 @@ def _listing_column(
         if column in numeric:  # Measurements may equal a site's number by chance.
             label = table.header[column]
             measured = len(numeric) < 2 or names.is_no2(label) or names.is_generic(label)
-            if measured or 2 * len(texts) > max(len(table.cells), 2) or len(texts) > 2 * len(sites):
+            unlike_codes = 2 * len(texts) > max(len(table.cells), 2) and min(map(len, texts)) < 3
+            if measured or unlike_codes or len(texts) > 2 * len(sites):
                 return 0
         count = sum(names.fold(text) in sites for text in texts)
         return 0 if column in numeric and 2 * count < len(texts) else count

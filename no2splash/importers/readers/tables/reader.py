@@ -1,6 +1,5 @@
 """A CSV or Parquet file, or a workbook, as sources: the chosen variables of each table."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,7 +15,8 @@ from no2splash.importers.readers.tables.overlap import without_overlap
 from no2splash.importers.readers.tables.sites import sites_in
 from no2splash.importers.readers.tables.table import TextTable
 from no2splash.importers.readers.tables.times import RowTimes, row_times
-from no2splash.importers.source import LEAD, Request, Source
+from no2splash.importers.readers.tables.weather_columns import weather_tables
+from no2splash.importers.source import Request, Source
 from no2splash.parsing import names
 from no2splash.parsing.ambiguity import AbsentError, AmbiguityError
 from no2splash.parsing.units import split_units
@@ -25,7 +25,9 @@ from no2splash.parsing.units import split_units
 def read_tables(path: Path, request: Request) -> list[Source]:
     """The chosen variables of a CSV or Parquet file, or of a workbook."""
     found = [t for sheet in read_sheets(path) for t in find_tables(sheet, path, request.decimal)]
-    leads = dict(part for table in found for part in _by_lead(table, request))
+    leads: dict[TextTable, int | None] = {}
+    for table in found:
+        leads |= weather_tables(table) if request.exog else {table: None}
     tables = [(table, row_times(table, request, found)) for table in leads]
     dated = [
         (table, times)
@@ -72,23 +74,6 @@ def read_tables(path: Path, request: Request) -> list[Source]:
         built = [replace(build(), lead=leads[table]) for table, build in offered[name].items()]
         sources += without_overlap(built)
     return sources
-
-
-def _by_lead(table: TextTable, request: Request) -> list[tuple[TextTable, int | None]]:
-    """Weather with a column "lead" as a table for each lead; any other table whole."""
-    for column in table.named([LEAD]) if request.exog else ():
-        leads = table.cells[:, column]
-        if all(re.fullmatch(r"\d\d?", text) for text in set(leads)) and "0" in leads:
-            header = [label if n != column else "" for n, label in enumerate(table.header)]
-            return [
-                (
-                    replace(table, header=header, cells=table.cells[rows], lines=table.lines[rows]),
-                    int(lead),
-                )
-                for lead in sorted(set(leads))
-                for rows in [leads == lead]
-            ]
-    return [(table, None)]
 
 
 def _with_places_of(listing: TextTable, dated: set[TextTable], request: Request) -> Request:

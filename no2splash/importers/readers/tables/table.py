@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,10 @@ class TextTable:
         parts += [] if row is None else [f"line {self.lines[row]}"]
         parts += [] if column is None else [f"column {self.header[column] or column + 1!r}"]
         return ", ".join(part for part in parts if part)
+
+    def rows(self, which: NDArray[Any]) -> "TextTable":
+        """A table of some of the rows."""
+        return replace(self, cells=self.cells[which], lines=self.lines[which])
 
     def keep(self, rows: NDArray[np.bool_], reason: str) -> None:
         """Drop the other rows, and count them under `reason`."""

@@ -40,6 +40,12 @@ LAYOUTS = {
     "one header": "Pollutant: NO2\n"
     + table("Date,Value", [20, 30, 40])
     + table("Pollutant: O3", [7, 8, 9]),
+    "side by side": "Date,O3,,Date,NO2\n2024-02-01,7,,2024-03-11,20\n"
+    "2024-02-02,8,,2024-03-12,30\n,,,2024-03-13,40\n",
+    "rows of two gases": table("Date,Gas,Value", ["NO2"] * 3, [20, 30, 40])
+    + table("", ["O3"], [9]),
+    "rows of two statistics": table("Date,Kind,NO2", ["mean"] * 3, [20, 30, 40])
+    + table("", ["max"], [99]),
     "statistics below": NO2 + "\nStatistic,PM10,NO2\nMaximum,3,40\nMinimum,1,20\n",
     "hours and days": "time,NO2\n2024-03-11 01:00,10\n2024-03-11 02:00,30\n"
     + table("date,NO2", [21, 30, 40]),
@@ -123,6 +129,12 @@ def test_an_argument_that_was_given_is_not_advised(tmp_path, text):
     with pytest.raises(InputError, match="sites|listed site") as raised:
         import_panel(write(tmp_path / "a.csv", text), sites=write(tmp_path / "s.csv", SITES))
     assert "`sites`" not in str(raised.value)
+
+
+def test_a_number_that_equals_a_sites_code_does_not_overrule_the_title(tmp_path):
+    text = "Station,Quay Road\n" + table("Date,Height,NO2 (ppb)", [11, 11], [3, 4])
+    panel = import_panel(write(tmp_path / "a.csv", text), sites=write(tmp_path / "s.csv", SITES))
+    assert panel["site"].item() == "Quay Road"
 
 
 def test_codes_and_names_in_the_data(tmp_path):
