@@ -1,6 +1,5 @@
 """`no2splash backtest`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -37,13 +36,22 @@ def command(
     exog_variables: options.ExogVariables = None,
     boundary: options.Boundary = None,
     report: options.Report = True,
+    title: options.Title = None,
+    details: options.Details = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compare models on rolling windows, with Diebold-Mariano tests."""
+    """Compare models on rolling windows, with Diebold-Mariano tests.
+
+    \b
+    Example:
+      no2splash backtest panel.nc --out out --models splash,pvar,level,const
+    """
     from no2splash.cli.loading import load_inputs
-    from no2splash.cli.tables import print_scores, print_written
+    from no2splash.cli.tables import print_scores
+    from no2splash.cli.terminal import print_written
     from no2splash.forecasting.backtest import backtest
+    from no2splash.storage import writing_results
 
     data, series = load_inputs(panel, exog, exog_variables, boundary, out)
     result = backtest(
@@ -59,22 +67,30 @@ def command(
         workers=workers,
         scheduler=scheduler,
     )
-    result.save(out)
-    print_scores(result)
-    written: list[Path] = [out / "backtest.nc", out / "scores.csv"]
-    if report:
-        from no2splash.cli.companions import forecast_beside
-        from no2splash.outputs.report import write_report
+    written = [out / "backtest.nc", out / "scores.csv"]
+    with writing_results(out, "backtest"):
+        result.save(out)
+        print_scores(result, details=details)
+        if report:
+            from no2splash.cli.other_result import forecast_beside
+            from no2splash.outputs.report import write_report
 
-        ahead = forecast_beside(
-            out,
-            result,
-            data,
-            structure=structure,
-            exog=series,
-            workers=workers,
-            scheduler=scheduler,
-        )
-        written.append(out / "report.html")
-        write_report(written[-1], panel=data, forecast=ahead, backtest=result, boundary=boundary)
+            ahead = forecast_beside(
+                out,
+                result,
+                data,
+                structure=structure,
+                exog=series,
+                workers=workers,
+                scheduler=scheduler,
+            )
+            written.append(out / "report.html")
+            write_report(
+                written[-1],
+                panel=data,
+                forecast=ahead,
+                backtest=result,
+                boundary=boundary,
+                title=title,
+            )
     print_written(written)

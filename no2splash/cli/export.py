@@ -17,7 +17,11 @@ def command(
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .tif, .csv, .gpkg or .geojson.")],
     variable: Annotated[
-        str, typer.Option(metavar="NAME", help="What a .tif holds: no2, or a bound like upper_95.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="What a .tif holds: no2, usual, chance_high, or a bound like upper_95.",
+        ),
     ] = "no2",
     districts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Average over the polygons in this file.")
@@ -29,7 +33,13 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Whose links, from a backtest of several.")
     ] = None,
 ) -> None:
-    """Export a forecast, panel or links for GIS and spreadsheets."""
+    """Export a forecast, panel or links for GIS and spreadsheets.
+
+    \b
+    Examples:
+      no2splash export out --out no2.tif
+      no2splash export out --out boroughs.csv --districts boroughs.gpkg
+    """
     from no2splash.outputs.exports import export
     from no2splash.panel import as_panel
     from no2splash.storage import read_netcdf

@@ -26,13 +26,22 @@ def command(
     exog_variables: options.ExogVariables = None,
     boundary: options.Boundary = None,
     report: options.Report = True,
+    title: options.Title = None,
+    details: options.Details = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Forecast the days after a panel's last, with intervals."""
+    """Forecast the days after a panel's last, with intervals.
+
+    \b
+    Example:
+      no2splash forecast panel.nc --out out --horizon 3 --exog weather.nc
+    """
     from no2splash.cli.loading import load_inputs
-    from no2splash.cli.tables import print_forecast, print_written
+    from no2splash.cli.tables import print_forecast
+    from no2splash.cli.terminal import print_written
     from no2splash.forecasting.forecast import forecast, save_forecast
+    from no2splash.storage import writing_results
 
     data, series = load_inputs(panel, exog, exog_variables, boundary, out)
     result = forecast(
@@ -47,13 +56,21 @@ def command(
         scheduler=scheduler,
     )
     written = [out / "forecast.nc"]
-    save_forecast(result, written[0])
-    print_forecast(result)
-    if report:
-        from no2splash.cli.companions import backtest_beside
-        from no2splash.outputs.report import write_report
+    with writing_results(out, "forecast"):
+        save_forecast(result, written[0])
+        print_forecast(result, details=details)
+        if report:
+            from no2splash.cli.other_result import backtest_beside
+            from no2splash.outputs.report import write_report
 
-        tested = backtest_beside(out, data)
-        written.append(out / "report.html")
-        write_report(written[-1], panel=data, forecast=result, backtest=tested, boundary=boundary)
+            tested = backtest_beside(out, data)
+            written.append(out / "report.html")
+            write_report(
+                written[-1],
+                panel=data,
+                forecast=result,
+                backtest=tested,
+                boundary=boundary,
+                title=title,
+            )
     print_written(written)

@@ -37,3 +37,7 @@ ExogVariables = Annotated[
 ]
 Boundary = Annotated[Path | None, typer.Option(metavar="FILE", help="Outlines to draw on maps.")]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
+Title = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="The report's title. Default: the largest town.")
+]
+Details = Annotated[bool, typer.Option("--details", help="Print the full tables too.")]

@@ -1,119 +1,210 @@
-"""Forecasts and scores as terminal tables."""
+"""A forecast or a backtest in the terminal: a verdict, then one table, and details if asked."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
-from no2splash.forecasting.intervals import LEVELS
+from no2splash.cli.terminal import print_notes, print_table, say
 from no2splash.forecasting.result import BacktestResult
-from no2splash.outputs.windows import count_windows
-from no2splash.units import display_units
+from no2splash.outputs import outlook, trust, verdicts, wording
+from no2splash.outputs.places import Places
+from no2splash.outputs.windows import count_windows, forecaster
+from no2splash.outputs.wording import BASELINES, percent, rounded
+from no2splash.storage import is_simulated
 
-_TEST = ("ratio_to", "dm_p_value")
+
+def print_forecast(
+    forecast: xr.Dataset, *, details: bool = False, track_record: pd.DataFrame | None = None
+) -> None:
+    """How bad, where and how sure for the day that the report opens with, then every day."""
+    units, days = wording.shown_units(forecast)[1], outlook.of_forecast(forecast, Places(forecast))
+    by_horizon = trust.skill_by_horizon(forecast, record=track_record)
+    skills = [by_horizon.get(horizon) for horizon in forecast["horizon"].to_numpy()]
+    step = outlook.lead_step(forecast, outlook.reading_day(forecast))
+    lead, skill = days[step], skills[step]
+    say(f"{wording.date(lead.day, weekday=True)}: {lead.verdict(units)}{lead.rest}", "bold")
+    sure = "" if skill is None else f"Typically off by ±{rounded(skill.area_error)} {units}."
+    if more := f"{sure} {outlook.against_guideline(lead, forecast)}".strip():
+        say(more)
+    columns = {
+        "day": [f"{day.day:%a %Y-%m-%d}" for day in days],
+        "area\naverage": [rounded(day.mean) for day in days],
+        "against\nusual": [percent(day.ratio - 1, signed=True) for day in days],
+        "80%\ninterval": [wording.span(day.lower, day.upper) for day in days],
+        "typically\noff by": ["–" if s is None else f"±{rounded(s.area_error)}" for s in skills],
+    }
+    about = f"In {units}{_simulated(forecast)}; last observation {forecast.attrs['last_observed']}."
+    if "chance_high" in forecast:
+        top = forecast["chance_high"].max(forecast["chance_high"].dims[1:])
+        columns["highest\nchance"] = [wording.chance(share) for share in top.to_numpy()]
+        about += f" The chance is of {wording.high_day(forecast)} in one {wording.place(forecast)}."
+    print_table({name: texts for name, texts in columns.items() if set(texts) != {"–"}})
+    say(about, "dim")
+    if details:
+        _print_forecast_details(forecast, days, skills)
+    print_notes(forecast, "forecast")
 
 
-def print_scores(result: BacktestResult) -> None:
-    """The paper's table for each loss, with the baselines and the intervals beside it."""
-    data, console = result.data, _console()
+def _print_forecast_details(
+    forecast: xr.Dataset, days: list[outlook.Outlook], skills: list[trust.Skill | None]
+) -> None:
+    factor, place = wording.shown_units(forecast)[0], wording.place(forecast)
+    wide = [factor * forecast[f"region_{end}"].sel(level=95).values for end in ("lower", "upper")]
+    dates = {"day": [f"{day.day:%a %Y-%m-%d}" for day in days]}
+    columns = dates | {
+        "95%\ninterval": list(map(wording.span, *wide)),
+        f"lowest to\nhighest {place}": [
+            wording.span(np.fmin.reduce(day.values), np.fmax.reduce(day.values)) for day in days
+        ],
+    }
+    parts = [outlook.explain(forecast, step) for step in range(len(days))]
+    if all(parts):
+        for number, heading in enumerate(("season\ngives", "weather\nadds", "recent\ndays add")):
+            columns[heading] = [steps[number].text for steps in parts]
+    print_table(columns)
+    say(f"Forecast by {forecaster(forecast)}, {forecast.attrs['protocol']} protocol.", "dim")
+
+    def column(text: Callable[[trust.Skill], str]) -> list[str]:
+        return ["–" if skill is None else text(skill) for skill in skills]
+
+    if measured := next(filter(None, skills), None):
+        print_table(
+            dates
+            | {
+                f"typical error\nin one {place}": column(lambda s: f"±{rounded(s.cell_error)}"),
+                "MSE over\nconst's": column(lambda s: wording.ratio(s.ratio)),
+                "inside 80%\ninterval": column(lambda s: percent(s.coverage)),
+                "days\nscored": column(lambda s: str(s.days)),
+            }
+        )
+        say(f"Measured on {measured.basis}.", "dim")
+
+
+def print_scores(result: BacktestResult, *, details: bool = False) -> None:
+    """Whether the main model beat the baselines, then a row per model."""
+    data, verdict = result.data, verdicts.about_backtest(result, None)
+    say(f"{verdict.headline}.", "bold")
+    say(verdict.detail)
+    scores = result.scores.set_index(["loss", "horizon", "model"]).sort_index()
+    models, last = wording.model_list(data), data.sizes["horizon"]
+    first, absolute = (scores.loc[loss, 1].loc[models] for loss in ("squared", "absolute"))
+    factor, units = wording.shown_units(data)
+    columns = {
+        "model": _names(data),
+        "typical\nerror": [wording.number(factor * value) for value in absolute["value"]],
+    }
+    rivals = _rivals(data)
+    for rival in rivals:
+        columns[f"MSE over\n{_short(rival)}"] = _ratios(first, rival, data)
+    if rivals and last > 1:
+        far = scores.loc["squared", last].loc[models]
+        columns[f"day {last}, over\n{_short(rivals[0])}"] = _ratios(far, rivals[0], data)
+    columns["inside 80%\ninterval"] = list(map(percent, first["coverage_80"]))
+    print_table(columns)
     days = data.indexes["time"]
-    factor, units = display_units(data["observed"].attrs.get("units"))
-    reference = data.attrs["reference"]
-    baselines = [m for m in ("level", "const") if m in data["model"].values and m != reference]
-    refused = {name for name in data["model"].values if count_windows(data, name).mostly_refused}
-    console.print(
-        f"{data.attrs['title']}: {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, "
-        f"{data.attrs['protocol']} protocol, windows of {data.attrs['window']} days"
+    say(
+        f"One day ahead, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, in {units}{_simulated(data)}. "
+        + "MSE is the mean squared error: below 1 is better, and * is unlikely to be chance."
+        * bool(rivals),
+        "dim",
     )
-    for (horizon, loss), rows in result.scores.groupby(["horizon", "loss"], sort=False):
-        squared = loss == "squared"
-        if horizon > 1 and not squared:
-            continue
-        coverages = {f"in {level}%": f"coverage_{level}" for level in LEVELS if squared}
-        console.print(f"\n{str(loss).capitalize()} error, day {horizon}, in {units}")
-        table = _table(
-            "model",
-            "RMSE" if squared else "MAE",
-            *(f"to {reference}", "p", "wins", "sign.", "FDR"),
-            *(heading for name in baselines for heading in (f"to {name}", "p")),
-            *coverages,
+    if chances := verdicts.about_chances(data, wording.main_model(data), 1):
+        say(chances)
+    if details:
+        _print_score_details(result)
+    print_notes(data, "backtest")
+
+
+def _print_score_details(result: BacktestResult) -> None:
+    """The paper's table for each loss and horizon, then the intervals and the chances."""
+    data, scores = result.data, result.scores
+    (factor, units), reference = wording.shown_units(data), data.attrs["reference"]
+    for (loss, horizon), rows in scores.groupby(["loss", "horizon"], sort=False):
+        error, power = ("RMSE", 0.5) if loss == "squared" else ("MAE", 1)
+        rows = rows.set_index("model")
+        columns = {
+            f"{loss} error,\nday {horizon}": _names(data),
+            error: [wording.number(factor * value**power) for value in rows["value"]],
+        }
+        columns |= {f"over\n{_short(name)}": _ratios(rows, name, data) for name in _rivals(data)}
+        if data.sizes["model"] > 1:
+            columns["DM\np-value"] = list(map(wording.p_value, rows["dm_p_value"]))
+            columns[f"{wording.place(data)}s\nwon"] = [
+                "–"
+                if row.Index == reference
+                else f"{row.wins}/{row.significant_wins}/{row.significant_wins_fdr}"
+                for row in rows.itertuples()
+            ]
+        print_table(columns)
+    say(
+        f"In {units}; {data.attrs['protocol']} protocol, windows of {data.attrs['window']} days. "
+        f"DM is the Diebold-Mariano test against {reference}, which weights days equally. Won, of "
+        f"{scores['cells'].max()}: all that beat {reference} / with p < 0.05 / after a "
+        "false-discovery correction.",
+        "dim",
+    )
+    first = scores.query("loss == 'squared' and horizon == 1")
+    formats: dict[str, tuple[str, Callable[[float], str]]] = {
+        "bias": ("bias", lambda value: rounded(factor * value, signed=True)),
+        "correlation": ("correlation", rounded),
+        "coverage_80": ("inside\n80%", percent),
+        "coverage_95": ("inside\n95%", percent),
+        "brier_score": ("Brier\nscore", wording.number),
+    }
+    print_table(
+        {"day 1": _names(data)}
+        | {
+            head: list(map(text, first[name]))
+            for name, (head, text) in formats.items()
+            if name in first
+        }
+    )
+    if "chance_high" in data:
+        model = wording.main_model(data)
+        classes = trust.chance_reliability(data, model, 1)
+        print_table(
+            {
+                f"chance of {wording.high_day(data)},\n{model}, day 1": list(
+                    map(wording.chance, classes["chance"])
+                ),
+                "how often\nit came": list(map(percent, classes["share"])),
+                "cases": [f"{number:,}" for number in classes["values"]],
+            }
         )
-        table.padding = (0, 0, 0, 0)  # Thirteen columns have no room to spare.
-        for row in rows.to_dict("records"):
-            counts = (row["wins"], row["significant_wins"], row["significant_wins_fdr"])
-            tests = (row[f"{kind}_{name}"] for name in baselines for kind in _TEST)
-            table.add_row(
-                row["model"] + (" (refused)" if row["model"] in refused else ""),
-                _number(factor * row["value"] ** (0.5 if squared else 1), ".4g"),
-                _number(row["ratio"], ".3f"),
-                _number(row["dm_p_value"], ".3f"),
-                *("-" if row["model"] == reference else str(count) for count in counts),
-                *(_number(value, ".3f") for value in tests),
-                *(_number(row[column], ".1%") for column in coverages.values()),
-            )
-        console.print(table)
-    console.print(
-        "\nto X: mean squared or absolute error relative to X; p: the Diebold-Mariano test, which "
-        "weights days equally.\n"
-        f"wins: of {result.scores['cells'].max()} cells, those that beat {reference}; sign.: with "
-        "p < 0.05; FDR: after correction."
+
+
+def _names(data: xr.Dataset) -> list[str]:
+    """The names that --models takes. A model for which the baseline stood in is marked."""
+    return [
+        name + " (refused)" * count_windows(data, name).mostly_refused
+        for name in wording.model_list(data)
+    ]
+
+
+def _rivals(data: xr.Dataset) -> list[str]:
+    models = wording.model_list(data)
+    wanted = dict.fromkeys([*BASELINES, data.attrs["reference"]])
+    return [name for name in wanted if name in models and len(models) > 1]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 10 else f"{name[:9]}…"
+
+
+def _ratios(rows: pd.DataFrame, rival: str, data: xr.Dataset) -> list[str]:
+    """Each model's loss over the rival's. A space in place of the star keeps the digits in line."""
+    of_reference = rival == data.attrs["reference"]
+    names = (
+        ["ratio", "dm_p_value"] if of_reference else [f"ratio_to_{rival}", f"dm_p_value_{rival}"]
     )
-    _print_notes(console, data)
-
-
-def print_forecast(forecast: xr.Dataset) -> None:
-    """The region's mean with its intervals, and the range over cells."""
-    console = _console()
-    factor, units = display_units(forecast["no2"].attrs.get("units"))
-    console.print(
-        f"{forecast.attrs['title']} by {forecast.attrs['model']}, in {units}; "
-        f"last observation {forecast.attrs['last_observed']}"
+    texts = (
+        "–" if model == rival else verdicts.Comparison(*pair).text
+        for model, pair in rows[names].iterrows()
     )
-    spec = ".1f" if factor * abs(forecast["no2"]).max() >= 10 else ".3g"
-    table = _table("day", "region mean", "80% interval", "95% interval", "lowest to highest cell")
-    for step, date in enumerate(forecast.indexes["time"]):
-        day = forecast.isel(time=step)
-        spans = [
-            *zip(day["region_lower"].values, day["region_upper"].values, strict=True),
-            (day["no2"].min(), day["no2"].max()),
-        ]
-        table.add_row(
-            f"{date:%a %Y-%m-%d}",
-            _number(factor * day["region_mean"], spec),
-            *(" to ".join(_number(factor * end, spec) for end in span) for span in spans),
-        )
-    console.print(table)
-    _print_notes(console, forecast)
+    return [text if text.endswith("*") else f"{text}\N{NO-BREAK SPACE}" for text in texts]
 
 
-def print_written(paths: list[Path]) -> None:
-    _console().print("Wrote " + ", ".join(map(str, paths)))
-
-
-def _console() -> Console:
-    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    console.width = max(console.width, 120)  # Wrapped lines are better than cut numbers.
-    return console
-
-
-def _table(first: str, *numeric: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for heading in numeric:
-        table.add_column(heading, justify="right")
-    return table
-
-
-def _number(value: Any, spec: str) -> str:
-    number = float(value)
-    if np.isnan(number):
-        return "-"
-    return format(number, spec if abs(number) < 1e5 else ".3g")
-
-
-def _print_notes(console: Console, data: xr.Dataset) -> None:
-    for note in data.attrs["notes"].splitlines():
-        console.print(f"Note: {note}")
+def _simulated(data: xr.Dataset) -> str:
+    return ", from simulated data" if is_simulated(data) else ""

@@ -19,18 +19,35 @@ _SLIVER = 1e-9
 
 
 def district_means(data: xr.Dataset, districts: Shapes) -> gpd.GeoDataFrame:
-    """A forecast or a panel averaged over polygons: a row per district and day.
+    """Average a forecast or a panel over polygons.
 
     Cells count by the area that they share with the district; sites inside it count equally.
-    Beside the districts' own columns stand `date`, `no2`, `cells` (how many had a value),
-    `coverage` (for grids, the share of the district's area that they cover) and `units`.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A forecast or a panel.
+    districts : path or geopandas.GeoDataFrame
+        The polygons, in any CRS.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row per district and day. Beside the districts' own columns stand `date`, `no2`, `cells`
+        (how many had a value), `coverage` (for grids, the share of the district's area that they
+        cover) and `units`.
+
+    Examples
+    --------
+    >>> table = ns.district_means(forecast, "districts.geojson")
+    >>> ranking = table.sort_values("no2", ascending=False)[["name", "date", "no2"]]
     """
     frame = read_boundary(districts)
     name = "The table of districts" if isinstance(districts, gpd.GeoDataFrame) else districts
     shapes = beside(frame, data)
     if not shapely.area(shapes).any():
         raise InputError(f"{name} holds no polygons. Give districts as areas, not lines or points.")
-    weights = _weights(shapes, data)
+    weights = cell_weights(shapes, data)
     if not weights.nnz:
         raise InputError(
             f"No district in {name} contains any cell or site. Check that it covers the same "
@@ -62,7 +79,7 @@ def district_means(data: xr.Dataset, districts: Shapes) -> gpd.GeoDataFrame:
     )
 
 
-def _weights(districts: np.ndarray, data: xr.Dataset) -> sparse.csr_array:
+def cell_weights(districts: np.ndarray, data: xr.Dataset) -> sparse.csr_array:
     """(district, cell): the share of the district that the cell covers, or 1 for a site in it."""
     cells = cell_shapes(data)
     district, cell = shapely.STRtree(cells).query(districts, predicate="intersects")

@@ -37,11 +37,32 @@ def export(
     interactions: bool = False,
     model: str | None = None,
 ) -> None:
-    """Write a forecast or a panel as .tif, .csv, .gpkg or .geojson, by the suffix of `path`.
+    """Write a forecast, a panel or a model's links for a GIS or a spreadsheet.
 
-    A GeoTIFF holds one `variable`: `no2`, or a bound such as `upper_95`; the other formats hold
-    all. `districts` writes `district_means` instead of cells. `interactions` writes the lines of
-    a forecast, or those of a backtest's `model`.
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a panel; with `interactions`, a forecast or a backtest.
+    path : path
+        The file to write. Its suffix sets the format: .tif, .csv, .gpkg or .geojson.
+    variable : str
+        What a GeoTIFF holds: `no2`, a bound such as `upper_95`, `usual`, `high` or `chance_high`.
+        The other formats hold them all.
+    districts : path or geopandas.GeoDataFrame, optional
+        Write `district_means` over these polygons instead of cells.
+    interactions : bool
+        Write the links, as lines, instead of cells.
+    model : str, optional
+        Whose links to take from a backtest.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> ns.export(forecast, "no2.tif")
+    >>> ns.export(forecast, "by_district.csv", districts="districts.geojson")
     """
     data, path = links.dataset(result), Path(path)
     suffix = path.suffix.lower()
@@ -50,18 +71,18 @@ def export(
         raise InputError(f"{path} has no known format. End it in .tif, .csv, .gpkg or .geojson.")
     if raster + interactions + (districts is not None) > 1:
         raise InputError(
-            f"{path}: a GeoTIFF, --districts and --interactions are separate exports. Choose one; "
+            f"{path}: a GeoTIFF, `districts` and `interactions` are separate exports. Choose one; "
             "the last two go to .csv, .gpkg or .geojson."
         )
     if variable != "no2" and not raster:
-        raise InputError(f"{path}: --variable chooses what a .tif holds. Leave it out here.")
+        raise InputError(f"{path}: `variable` chooses what a .tif holds. Leave it out here.")
     if model is not None and not interactions:
-        raise InputError("--model chooses whose interactions to export. Add --interactions.")
+        raise InputError("`model` chooses whose interactions to export. Add `interactions=True`.")
     if interactions:
         _write_table(links.interactions(data, model), data, path)
     elif "no2" not in data:
         raise InputError(
-            "A backtest holds no forecast of the days ahead. Add --interactions to export its "
+            "A backtest holds no forecast of the days ahead. Add `interactions=True` to export its "
             "links, or run `no2splash forecast` first."
         )
     elif districts is not None:
@@ -85,7 +106,7 @@ def _fields(data: xr.Dataset) -> dict[str, xr.DataArray]:
     if "lower" in data:
         for level in data["level"].to_numpy():
             fields |= {f"{end}_{level:g}": data[end].sel(level=level) for end in ("lower", "upper")}
-    return fields
+    return fields | {name: data[name] for name in ("usual", "high", "chance_high") if name in data}
 
 
 def _days(data: xr.Dataset) -> pd.Index:
@@ -105,7 +126,8 @@ def _write_geotiff(data: xr.Dataset, variable: str, path: Path) -> None:
     values = values.astype(np.float32 if values.dtype == np.float32 else np.float64)
     lon, lat = edges(data, "lon"), edges(data, "lat")
     count, height, width = values.shape
-    described = {key: data["no2"].attrs.get(key) for key in ("units", "long_name")}
+    origin = data[variable if variable in data else "no2"]
+    described = {key: origin.attrs.get(key) for key in ("units", "long_name")}
     tags = {key: data.attrs.get(key) for key in _TAGS} | described
     # Built in memory because GDAL only logs a full disk, and would leave a short file behind.
     with rasterio.MemoryFile() as memory:

@@ -11,12 +11,12 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
+from no2splash import panel
+from no2splash.arrays import Floats
 from no2splash.errors import DataWarning, InputError
 from no2splash.grid import read_region
-from no2splash.panel import cell_positions
 from no2splash.storage import PathLike
 
-Floats = NDArray[np.float64]
 Shapes: TypeAlias = PathLike | gpd.GeoDataFrame
 Cell = int | str | tuple[float, float]
 """A cell's number, a site's name, or a (longitude, latitude) point."""
@@ -31,7 +31,7 @@ def is_grid(data: xr.Dataset) -> bool:
 
 def positions(data: xr.Dataset) -> Floats:
     """Longitude and latitude of every cell, with no jump for sites on both sides of 180."""
-    points = cell_positions(data)
+    points = panel.cell_positions(data)
     lon = points[:, 0]
     for turned in (lon % 360, (lon + 180) % 360 - 180):
         if not is_grid(data) and np.ptp(turned) < np.ptp(lon) - 1:
@@ -92,17 +92,23 @@ def site_names(data: xr.Dataset) -> list[str]:
     return [str(name) for name in data["site"].to_numpy()]
 
 
+def full_site_names(data: xr.Dataset) -> list[str]:
+    """The names in the coordinate `site_name` where there are any, and else those in `site`."""
+    names = data["site_name" if "site_name" in data.variables else "site"].to_series().fillna("")
+    return [str(name) or code for name, code in zip(names, site_names(data), strict=True)]
+
+
 def find_cell(data: xr.Dataset, cell: Cell) -> int:
     """The number of a cell given by number, by site name, or as a point in or near it."""
     points = positions(data)
     if isinstance(cell, str):
-        names = [] if is_grid(data) else site_names(data)
+        names = [] if is_grid(data) else site_names(data) + full_site_names(data)
         if cell not in names:
             raise InputError(
                 f"There is no site {cell!r}. Give a site's name, a cell's number or a "
                 "(longitude, latitude) pair."
             )
-        return names.index(cell)
+        return names.index(cell) % len(points)
     if isinstance(cell, Integral):
         if not 0 <= int(cell) < len(points):
             raise InputError(f"There is no cell {cell}. Give a number from 0 to {len(points) - 1}.")
@@ -120,13 +126,15 @@ def find_cell(data: xr.Dataset, cell: Cell) -> int:
 
 def find_cells(data: xr.Dataset, cells: Sequence[Cell]) -> list[int]:
     if isinstance(cells, str | Integral) or any(isinstance(cell, float) for cell in cells):
-        raise InputError(f"cells is {cells!r}. Give a list, such as [{cells!r}].")
+        raise InputError(f"`cells` is {cells!r}. Give a list, such as [{cells!r}].")
     return [find_cell(data, cell) for cell in cells]
 
 
 def check_same_cells(datasets: Mapping[str, xr.Dataset]) -> None:
     """Refuse to show datasets together unless they have the same cells in the same order."""
-    (first, points), *others = ((name, cell_positions(data)) for name, data in datasets.items())
+    (first, points), *others = (
+        (name, panel.cell_positions(data)) for name, data in datasets.items()
+    )
     for name, other in others:
         if other.shape != points.shape or not np.allclose(other, points, rtol=0, atol=1e-4):
             raise InputError(
@@ -135,16 +143,8 @@ def check_same_cells(datasets: Mapping[str, xr.Dataset]) -> None:
 
 
 def cell_names(data: xr.Dataset) -> list[str]:
-    """The sites' names, or each cell's position to as many decimals as tell cells apart."""
-    if not is_grid(data):
-        return site_names(data)
-    step = min(np.diff(edges(data, axis)).min() for axis in ("lat", "lon"))
-    decimals = max(2, int(np.ceil(-np.log10(step) + 0.1)))
-    lats, lons = (
-        [degrees(value, axis, f".{decimals}f") for value in data[axis].to_numpy().tolist()]
-        for axis in ("lat", "lon")
-    )
-    return [f"{lat} {lon}" for lat in lats for lon in lons]
+    """The sites' full names, or each cell's position."""
+    return panel.cell_names(data) if is_grid(data) else full_site_names(data)
 
 
 def degrees(value: float, axis: str, spec: str = "g") -> str:
@@ -179,9 +179,11 @@ def beside(shapes: gpd.GeoDataFrame, data: xr.Dataset) -> NDArray[np.object_]:
     return np.array([moved(shape) for shape in shapes.geometry], dtype=object)
 
 
-def outlines(boundary: Shapes, data: xr.Dataset) -> list[Floats]:
-    """The boundary's lines within the map, in no more detail than a picture can show."""
-    west, south, east, north = extent(data)
+def outlines(
+    boundary: Shapes, data: xr.Dataset, box: tuple[float, float, float, float] | None = None
+) -> list[Floats]:
+    """The boundary's lines within the map or `box`, in no more detail than a picture can show."""
+    west, south, east, north = box or extent(data)
     parts = shapely.get_parts(shapely.get_parts(beside(read_boundary(boundary), data)))
     if not shapely.intersects(parts, shapely.box(west, south, east, north)).any():
         warnings.warn(

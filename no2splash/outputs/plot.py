@@ -4,18 +4,24 @@ A `boundary` is a vector file or a GeoDataFrame in any CRS. A cell is given by i
 site's name, or as a (longitude, latitude) point.
 """
 
-from no2splash.outputs.figures.flows import interaction_arrows, shock_map
+from no2splash.outputs.figures.flows import interaction_arrows, shock_map, wind_links
 from no2splash.outputs.figures.maps import forecast_map, panel_map, uncertainty_map
 from no2splash.outputs.figures.matrices import (
     interaction_directions,
     interaction_matrix,
     interaction_stability,
 )
-from no2splash.outputs.figures.skill import calibration, cumulative_loss, skill_map
+from no2splash.outputs.figures.skill import (
+    calibration,
+    chance_calibration,
+    cumulative_loss,
+    skill_map,
+)
 from no2splash.outputs.figures.timelines import coverage_calendar, series
 
 __all__ = [
     "calibration",
+    "chance_calibration",
     "coverage_calendar",
     "cumulative_loss",
     "forecast_map",
@@ -28,4 +34,5 @@ __all__ = [
     "shock_map",
     "skill_map",
     "uncertainty_map",
+    "wind_links",
 ]

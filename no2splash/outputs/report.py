@@ -1,28 +1,24 @@
-"""The report: one self-contained page that opens with the answer."""
+"""The report: one self-contained page that opens with how bad, where and how sure."""
 
-import base64
 import datetime as dt
-import hashlib
-import re
-from importlib.metadata import version
-from importlib.resources import files
 from typing import Any
 
-import jinja2
+import geopandas as gpd
+import numpy as np
 import pandas as pd
 import xarray as xr
-from markupsafe import Markup, escape
 
 from no2splash.errors import InputError
 from no2splash.forecasting.result import BacktestResult
-from no2splash.outputs import geometry, plot, wording
-from no2splash.outputs.links import dataset, linked_models, used_matrices
-from no2splash.outputs.page import answers, explorer, pictures, tables
+from no2splash.outputs import geometry, outlook, places, plot, scales, trust, verdicts, wording
+from no2splash.outputs.links import dataset, linked_models, used_matrices, wind_slopes
+from no2splash.outputs.page import days, explorer, pictures, tables
+from no2splash.outputs.page.rendering import render
 from no2splash.outputs.windows import windows_compared
 from no2splash.panel import as_panel
-from no2splash.storage import PathLike, is_simulated, write_text
+from no2splash.storage import PathLike, write_text
 
-_CREDITS = ("attribution", "license", "source")
+_SCRIPTS = ("place.js", "explorer.js")
 
 
 def write_report(
@@ -32,116 +28,153 @@ def write_report(
     forecast: xr.Dataset | None = None,
     backtest: BacktestResult | None = None,
     track_record: pd.DataFrame | None = None,
+    filled: xr.Dataset | None = None,
     boundary: geometry.Shapes | None = None,
     title: str | None = None,
     today: dt.date | str | None = None,
 ) -> None:
-    """Write an HTML page on a forecast, a backtest or both. It needs no network to be read.
+    """Write an HTML page on a forecast, a backtest or a panel. It needs no network to be read.
 
-    `panel` adds the observed series and the coverage; `track_record`, the daily run's scored
-    forecasts; `boundary`, outlines on the maps. The data's age is counted from `today`.
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    panel : xarray.Dataset, optional
+        Adds the last days observed and the coverage, and fixes the colours by its history.
+    forecast : xarray.Dataset, optional
+        The days ahead, which the page opens with.
+    backtest : BacktestResult, optional
+        Adds the comparison of models.
+    track_record : pandas.DataFrame, optional
+        The daily run's scored forecasts. From 20 days on, the typical error is theirs.
+    filled : xarray.Dataset, optional
+        A panel without gaps, with a 0/1 variable `filled`. The map shows its last days, with the
+        filled cells hatched.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines for the maps. Polygons with a name are labelled and ranked as districts.
+    title : str, optional
+        Default: the region's largest town.
+    today : datetime.date or str, optional
+        The page opens with the day after it, and counts the data's age from it. Default: today
+        in UTC.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> ns.write_report("report.html", panel=panel, forecast=forecast, title="My town")
     """
-    panel = None if panel is None else as_panel(panel)
-    given = {"forecast": forecast, "backtest": backtest, "panel": panel}
+    if filled is not None and "filled" not in filled:
+        raise InputError(
+            "`filled` has no variable that marks the filled values. Give it as `panel`."
+        )
+    if panel is None and filled is not None:
+        panel = filled
+    if panel is not None:
+        panel = as_panel(panel)
+        if "filled" in panel:
+            filled = panel if filled is None else filled
+            panel = panel.assign(no2=panel["no2"].where(panel["filled"] == 0))
+    given = {"forecast": forecast, "backtest": backtest, "filled panel": filled, "panel": panel}
     datasets = {name: dataset(item) for name, item in given.items() if item is not None}
     if not datasets:
         raise InputError("There is nothing to report. Give a forecast, a backtest or a panel.")
     geometry.check_same_cells(datasets)
-    data = next(iter(datasets.values()))
+    results = list(datasets.values())
     shapes = None if boundary is None else geometry.read_boundary(boundary)
-    day = pd.Timestamp(today or dt.datetime.now(dt.UTC)).tz_localize(None).normalize()
+    now = outlook.reading_day(forecast, today)
     observed = panel
     if panel is None and backtest is not None:
-        observed = backtest.data[["observed"]].rename(observed="no2")
-    step = 0 if forecast is None else answers.lead_step(forecast, day)
+        observed = backtest.data.drop_dims(["model", "level"]).rename(observed="no2")
+    record = track_record if track_record is not None and len(track_record) else None
 
-    page: dict[str, Any] = {
-        "title": title or f"NO₂ {next(iter(datasets))}",
-        "simulated": any(map(is_simulated, datasets.values())),
-        "is_column": wording.is_column(data),
-        "place": wording.place(data),
-        "answers": [answers.about_data(observed, forecast, day)],
-        "notes": answers.caveats(list(datasets.values())),
-        "settings": tables.settings(panel, forecast, backtest),
-        "credits": _credits(list(datasets.values())),
-        "version": version("no2splash"),
-    }
+    names = places.Places(results[0])
+    skills = trust.skill_by_horizon(forecast, backtest, record)
+    shown = [] if observed is None else days.past_days(observed, filled, forecast, names, now)
     if forecast is None:
-        page["lead"] = pictures.picture(plot.panel_map, observed, boundary=shapes, size="lead")
+        lead = days.clearest_recent(shown)
     else:
-        horizon = int(forecast["horizon"][step])
-        page["answers"].insert(0, answers.about_forecast(forecast, day))
-        page["lead"] = pictures.picture(
-            plot.forecast_map, forecast, horizon=horizon, boundary=shapes, size="lead"
-        )
-        if forecast["lower"].notnull().any():
-            page["uncertainty"] = pictures.picture(
-                plot.uncertainty_map, forecast, horizon=horizon, boundary=shapes
-            )
-        if observed is not None:
-            page["area_series"] = pictures.picture(plot.series, observed, forecast, size="chart")
-        page["forecast_table"] = tables.forecast_days(forecast)
+        lead = len(shown) + outlook.lead_step(forecast, now)
+        shown += days.forecast_days(forecast, names, skills, now)
+    linked, horizon = _linked(forecast, backtest), shown[lead].horizon or 1
+    screening, notes = verdicts.caveats(results)
+    page: dict[str, Any] = {
+        "title": title or places.region_name(results[0]),
+        "days": shown,
+        "lead": lead,
+        "gauge_top": _gauge_top(observed, shown),
+        "age": verdicts.about_data(observed, forecast, now),
+        "screening": screening,
+        "notes": notes,
+        "skills": skills if forecast is not None else {},
+        "settings": tables.settings(panel, forecast, backtest),
+        "content": explorer.content(shown, observed, forecast, linked, names, shapes),
+    }
+    if forecast is not None:
+        page["forecast_table"] = tables.forecast_days(forecast, shown)
+    if record is not None and record["scored"].any():
+        page["track_verdict"] = verdicts.about_track_record(record, results[0], horizon)
+        page["track_table"] = tables.track_record(record, results[0])
+    jobs = _map_pictures(panel, observed, forecast, horizon, shapes)
     if backtest is not None:
-        page["answers"].insert(
-            0 if forecast is None else 2, answers.about_backtest(backtest, forecast)
-        )
-        page["score_tables"] = tables.score_tables(backtest)
-        page["skill_pictures"] = pictures.of_skill(backtest, shapes)
-    if track_record is not None and len(track_record) and track_record["scored"].any():
-        page["answers"].append(answers.about_track_record(track_record))
-        page["track_table"] = tables.track_record(track_record, data)
-    elif backtest is None:
-        page["answers"].append(answers.UNTESTED)
-    if linked := _linked(forecast, backtest):
-        page["linked_model"] = wording.model_name(linked[1])
+        tested = min(horizon, backtest.data.sizes["horizon"])
+        page["backtest_verdict"] = verdicts.about_backtest(backtest, forecast, tested)
+        page["score_tables"] = tables.score_tables(backtest, tested)
+        model = _main_model(backtest, forecast)
+        page["chances"] = verdicts.about_chances(backtest.data, model, tested)
+        jobs["skill"] = pictures.of_skill(backtest, model, tested, shapes)
+    if linked is not None:
+        page["linked_model"] = wording.model_name(*linked)
         page["windows"] = windows_compared(*linked)
         page["matrices"] = used_matrices(*linked)
-        page["link_overview"], page["link_details"] = pictures.of_interactions(*linked, shapes)
-    if panel is not None:
-        page["data_pictures"] = [pictures.picture(plot.coverage_calendar, panel)]
-        if forecast is not None:
-            page["data_pictures"].append(pictures.picture(plot.panel_map, panel, boundary=shapes))
-    page["explorer"] = explorer.payload(observed, forecast, step, linked, shapes)
-    write_text(path, _render(page))
+        page["links_turn"] = bool(wind_slopes(*linked))
+        jobs["links"], jobs["link_details"] = pictures.of_interactions(*linked, shapes)
+    page["pictures"] = pictures.draw_all(jobs)
+    write_text(path, render("report.html", page, results, _SCRIPTS))
+
+
+def _main_model(backtest: BacktestResult, forecast: xr.Dataset | None) -> str:
+    return wording.main_model(backtest.data, None if forecast is None else forecast.attrs["model"])
 
 
 def _linked(
     forecast: xr.Dataset | None, backtest: BacktestResult | None
 ) -> tuple[xr.Dataset, str] | None:
     """The links of the report's model. A backtest's come with their stability, so they go first."""
-    used = None if forecast is None else forecast.attrs["model"]
-    choices = [] if forecast is None else [(forecast, str(used))]
-    if backtest is not None:
-        choices.insert(
-            0, (backtest.data, wording.main_model(wording.model_list(backtest.data), used))
-        )
+    choices = [] if backtest is None else [(backtest.data, _main_model(backtest, forecast))]
+    if forecast is not None:
+        choices.append((forecast, forecast.attrs["model"]))
     return next(((data, model) for data, model in choices if model in linked_models(data)), None)
 
 
-def _credits(datasets: list[xr.Dataset]) -> list[str]:
-    """The credit that the data carry, with the notice that Copernicus asks for where it is due."""
-    credits = [str(data.attrs[key]) for key in _CREDITS for data in datasets if data.attrs.get(key)]
-    said = " ".join(credits).lower()
-    sentinel = any(word in said for word in ("sentinel", "tropomi", "s5p"))
-    if sentinel and "copernicus sentinel data" not in said and not is_simulated(datasets[-1]):
-        years = sorted({f"{datasets[-1].indexes['time'][end].year}" for end in (0, -1)})
-        credits.insert(0, f"Contains modified Copernicus Sentinel data {'-'.join(years)}")
-    return list(dict.fromkeys(credits))
+def _gauge_top(observed: xr.Dataset | None, shown: list[days.Day]) -> float:
+    """The end of the scale for the area's mean: its history's, unless a day shown goes beyond."""
+    reach = [
+        value for day in shown for value in (day.outlook.mean, day.outlook.usual, day.outlook.upper)
+    ]
+    if observed is not None:
+        daily = pd.DataFrame(outlook.shown(observed, "no2"))
+        seen = daily.count(axis=1)
+        reach.append(daily.mean(axis=1)[2 * seen >= seen.max()].quantile(0.98))
+    return scales.round_up(np.fmax.reduce(reach))
 
 
-def _keep_flags_whole(text: str) -> Markup:
-    """Browsers break a line after the hyphens of --window unless told not to."""
-    return Markup(re.sub(r"(?<!\S)--[a-z-]+", r"<code>\g<0></code>", str(escape(text))))
-
-
-def _render(page: dict[str, Any]) -> str:
-    folder = files("no2splash.outputs.page")
-    template, css, script = (
-        folder.joinpath(name).read_text(encoding="utf-8")
-        for name in ("report.html", "report.css", "explorer.js")
-    )
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["flags"] = _keep_flags_whole
-    # The page's security policy names this hash, so that no other script can run.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return environment.from_string(template).render(page, css=css, script=script, digest=digest)
+def _map_pictures(
+    panel: xr.Dataset | None,
+    observed: xr.Dataset | None,
+    forecast: xr.Dataset | None,
+    horizon: int,
+    shapes: gpd.GeoDataFrame | None,
+) -> dict[str, list[pictures.Job]]:
+    """The pictures of the data, and the map for readers whose viewer runs no scripts."""
+    jobs: dict[str, list[pictures.Job]] = {"data": []}
+    if panel is not None:
+        jobs["data"].append(pictures.job(plot.coverage_calendar, panel))
+    if observed is not None:
+        jobs["data"].append(pictures.job(plot.panel_map, observed, boundary=shapes))
+    if forecast is not None:
+        options: dict[str, Any] = {"horizon": horizon, "panel": observed, "boundary": shapes}
+        jobs["still"] = [pictures.job(plot.forecast_map, forecast, **options)]
+    return jobs

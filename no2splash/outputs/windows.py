@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from no2splash.outputs.wording import model_in_text, model_name
+from no2splash.outputs.wording import model_in_text, model_list, model_name
 
 
 class Windows(NamedTuple):
@@ -27,11 +27,14 @@ class Windows(NamedTuple):
 
 
 def count_windows(backtest: xr.Dataset, model: str) -> Windows:
-    run = backtest[["failed", "guarded", "penalty", "spectral_radius"]].sel(model=model)
-    still = run["spectral_radius"] == 0
-    refused = still & (run["guarded"] > 0)
-    empty = still & ~refused & (run["penalty"] >= 1)
-    return Windows(run.sizes["origin"], *(int(x.sum()) for x in (run["failed"], refused, empty)))
+    row = model_list(backtest).index(model)
+    failed, guarded, penalty, radius = (
+        backtest[name].variable.isel(model=row).to_numpy()
+        for name in ("failed", "guarded", "penalty", "spectral_radius")
+    )
+    refused = (radius == 0) & (guarded > 0)
+    empty = (radius == 0) & ~refused & (penalty >= 1)
+    return Windows(failed.size, *(int(marks.sum()) for marks in (failed, refused, empty)))
 
 
 def windows_compared(data: xr.Dataset, model: str) -> int:
@@ -43,14 +46,14 @@ def windows_compared(data: xr.Dataset, model: str) -> int:
 def scored_name(backtest: xr.Dataset, model: str) -> str:
     """The name to put on a model's scores."""
     refused = count_windows(backtest, model).mostly_refused
-    return f"Stand-in for {model_name(model)}" if refused else model_name(model)
+    return ("Stand-in for " if refused else "") + model_name(backtest, model)
 
 
 def reference_in_text(backtest: xr.Dataset) -> str:
     """What the ratios compare with, as it reads inside a sentence."""
     name = backtest.attrs["reference"]
     stand_in = "the stand-in for " if count_windows(backtest, name).mostly_refused else ""
-    return stand_in + model_in_text(name)
+    return stand_in + model_in_text(backtest, name)
 
 
 def forecaster(forecast: xr.Dataset) -> str:
@@ -58,4 +61,4 @@ def forecaster(forecast: xr.Dataset) -> str:
     uses_weather = "beta" in forecast and bool(forecast["beta"].fillna(0).any())
     if forecast.attrs.get("spectral_radius") == 0 and not uses_weather:
         return "the baseline alone"
-    return model_in_text(forecast.attrs["model"])
+    return model_in_text(forecast, forecast.attrs["model"])

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 import no2splash as ns
-from no2splash.cli.companions import forecast_beside
+from no2splash.cli.other_result import forecast_beside
 from no2splash.cli.tables import print_scores
-from no2splash.outputs.page.answers import about_backtest
+from no2splash.outputs.verdicts import about_backtest
 from tests.forecasting.samples import windy_town
 
 
@@ -28,10 +28,12 @@ def test_it_prints_the_table_and_writes_the_files(cli, files):
     }
     splash = pd.read_csv("o/scores.csv").iloc[0]
     first_row = next(line for line in out.splitlines() if line.startswith("splash"))
-    assert first_row.split()[2] == f"{splash['ratio']:.3f}"
+    assert first_row.split()[4].rstrip("*") == f"{splash['ratio']:.3f}"
     assert "simulated" in out
-    assert "perfect weather forecast" in out
-    assert "13 May 2022" in (files / "o/report.html").read_text(encoding="utf-8")  # The day ahead.
+    assert "perfect weather forecast" in " ".join(out.split())
+    assert "Friday 13 May 2022" in (files / "o/report.html").read_text(
+        encoding="utf-8"
+    )  # The day ahead.
 
 
 def test_the_report_keeps_the_folders_forecast_only_if_it_is_of_this_panel(files, caplog):

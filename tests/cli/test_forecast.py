@@ -1,16 +1,24 @@
 import no2splash as ns
-from no2splash.cli.companions import backtest_beside
+from no2splash.cli.other_result import backtest_beside
 from tests.forecasting.samples import town
 
 
 def test_it_prints_and_writes_the_days_ahead(cli, tmp_path):
     ns.save_panel(town(), tmp_path / "panel.nc")
-    code, out, _ = cli("forecast", tmp_path / "panel.nc", "--out", tmp_path, "--horizon", 2)
+    code, out, _ = cli(
+        "forecast", tmp_path / "panel.nc", "--out", tmp_path, "--horizon", 2, "--title", "Our town"
+    )
     assert code == 0
     mean = float(ns.open_forecast(tmp_path)["region_mean"][1])
-    assert f"Sat 2022-05-14 {mean:.1f} " in " ".join(out.split())
+    assert f"Sat 2022-05-14 {mean:.0f} " in " ".join(out.split())
     assert "simulated" in out
-    assert (tmp_path / "report.html").exists()
+    assert "<h1>Our town</h1>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "earlier run" not in out
+    again = cli(
+        "forecast", tmp_path / "panel.nc", "--out", tmp_path, "--model", "const", "--no-report"
+    )
+    assert "report.html is from an earlier run" in " ".join(again.out.split())
+    assert not list(tmp_path.glob("UNFINISHED*"))
 
 
 def test_real_granules_go_through_to_a_forecast_and_a_backtest(cli, real_data, tmp_path):

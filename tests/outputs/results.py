@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.stats import norm
 
 from no2splash.forecasting.result import BacktestResult
 
@@ -93,6 +94,44 @@ def known_forecast(panel, horizon=2, radius=1):
     )
 
 
+def explained_forecast(panel, horizon=2):
+    """`known_forecast` with all that later releases added.
+
+    Its first day is 25% above usual in a west wind of 2 m/s, and its second half of usual in a
+    north wind of 9 m/s. Each m/s toward east adds 0.3 to the link that leads one cell east.
+    """
+    forecast = known_forecast(panel, horizon)
+
+    def by_day(*values):
+        return xr.DataArray(np.resize(values, horizon), dims="time")
+
+    zero = 0 * forecast["no2"]
+    usual = forecast["no2"] / by_day(1.25, 0.5)
+    excess = forecast["no2"] - usual
+    past = pd.date_range(end=panel["time"].values[-1], periods=30, unit="ns")
+    seen = xr.DataArray(np.linspace(4e-5, 7e-5, past.size), coords={"past": past})
+    step = forecast["target"] - forecast["source"]
+    return forecast.assign(
+        usual=usual,
+        high=1.5 * usual,
+        chance_high=zero + by_day(0.35, 0.02),
+        part_season=usual,
+        part_weather=1.5 * excess,
+        part_recent=-0.5 * excess,
+        wind_u=zero + by_day(2, 0),
+        wind_v=zero + by_day(0, -9),
+        skill_mae=by_day(7e-6, 9e-6),
+        skill_region_mae=by_day(3e-6, 4e-6),
+        skill_ratio=by_day(0.6, 0.8),
+        skill_coverage=by_day(0.8, 0.78),
+        skill_days=by_day(30, 29),
+        hindcast=by_day(3e-6, 4e-6) + seen,
+        hindcast_observed=seen,
+        b_u=0.3 * step * (abs(step) == 1),
+        b_v=0.0 * step,
+    )
+
+
 def known_backtest(panel, errors=None, days=40, horizon=1, radius=1):
     """A backtest in which each model's errors are normal, with the given standard deviation."""
     errors = errors or {"splash": 5e-6, "pvar": 6e-6, "const": 9e-6, "level": 8e-6}
@@ -128,6 +167,9 @@ def known_backtest(panel, errors=None, days=40, horizon=1, radius=1):
         },
         attrs=panel.attrs | {"protocol": "operational", "window": panel.sizes["time"] - days},
     )
+    # With a flat prior on the truth, these are the chances that each model's errors imply.
+    data["high"] = observed.quantile(0.9, "time").drop_vars("quantile").broadcast_like(observed)
+    data["chance_high"] = xr.apply_ufunc(norm.cdf, (forecast - data["high"]) / spread)
     reference = next(name for name in ("pvar", "const", list(errors)[-1]) if name in errors)
     return BacktestResult(data.assign_attrs(reference=reference))
 
@@ -140,4 +182,5 @@ def track_record(days):
         {"origin": day - pd.Timedelta(days=1), "day": day, "horizon": 1, "model": "splash"}
         | {"scored": 28, "mse": errors[0] / 2, "mse_const": errors[1], "mse_level": errors[2]}
         | {"coverage_80": 0.75, "coverage_95": 0.93}
+        | {"mae": 6e-6, "mean_forecast": 5.2e-5, "mean_observed": 5e-5}
     )

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 import no2splash as ns
@@ -19,7 +20,7 @@ def test_the_fitted_arrows_point_east(forecast):
     cells = [cell for cell in range(28) if cell % 7 < 6]
     ax = ns.plot.interaction_arrows(forecast, cells, matrix="B", ax=Figure().add_subplot())
     arrows = sorted(
-        (text for text in ax.texts if text.arrow_patch),
+        (text for text in ax.texts if getattr(text, "arrow_patch", None)),
         key=lambda a: -a.arrow_patch.get_linewidth(),
     )
     steps = [np.subtract(arrow.xy, arrow.xyann) for arrow in arrows[:24]]
@@ -40,6 +41,7 @@ def test_the_hot_cell_keeps_its_coordinates(forecast, tmp_path):
         assert next(raster.sample([HOT_POINT]))[0] == raster.read().max() > 1.2e-4
     hottest = gpd.read_file(tmp_path / "no2.geojson").nlargest(1, "no2").geometry.item()
     assert hottest.centroid.coords[0] == pytest.approx(HOT_POINT)
-    mesh = ns.plot.forecast_map(forecast, ax=Figure().add_subplot()).collections[0]
+    ax = ns.plot.forecast_map(forecast, ax=Figure().add_subplot())
+    (mesh,) = [item for item in ax.collections if isinstance(item, QuadMesh)]
     corners = mesh.get_paths()[mesh.get_array().argmax()].vertices[:4]
     assert tuple(corners.mean(axis=0)) == pytest.approx(HOT_POINT)

@@ -106,7 +106,7 @@ def test_the_strong_lines_run_east(make, column, suffix, tmp_path):
         ("x.tif", {"interactions": True}, "separate exports"),
         ("x.tif", {"variable": "upper"}, "Choose from no2, lower_80"),
         ("x.csv", {"variable": "upper_95"}, "Leave it out"),
-        ("x.csv", {"model": "pvar"}, "Add --interactions"),
+        ("x.csv", {"model": "pvar"}, "Add `interactions=True`"),
         ("x.csv", {"interactions": True, "model": "pvar"}, "no interactions for pvar"),
     ],
 )
@@ -124,5 +124,5 @@ def test_data_that_do_not_fit_the_format_are_refused(tmp_path):
         export(panel.isel(lon=[0, 1, 4]), tmp_path / "x.tif")
     with pytest.raises(InputError, match="holds no interactions"):
         export(panel, tmp_path / "x.csv", interactions=True)
-    with pytest.raises(InputError, match="Add --interactions"):
+    with pytest.raises(InputError, match="Add `interactions=True`"):
         export(known_backtest(panel), tmp_path / "x.csv")

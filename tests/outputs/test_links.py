@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from no2splash.errors import InputError
 from no2splash.outputs import links
-from tests.outputs.results import grid_panel, known_backtest, known_forecast
+from tests.outputs.results import explained_forecast, grid_panel, known_backtest, known_forecast
 
 
 def random_forecast(seed):
@@ -48,3 +48,23 @@ def test_a_model_that_never_kept_a_link_is_not_offered():
         backtest.data[name] = backtest.data[name].where(backtest.data["model"] != "pvar", 0)
     with pytest.raises(InputError, match="no interactions for pvar"):
         links.interactions(backtest, "pvar")
+
+
+def test_the_table_of_links_follows_the_wind():
+    forecast = explained_forecast(grid_panel(days=3))
+    table = links.interactions(forecast, wind="south-west").set_index(["source", "target"])
+    gain = 0.3 * 3 / 2**0.5
+    assert table.loc[(15, 16), ["b", "b_u", "b_in_wind"]].tolist() == pytest.approx(
+        [0.7, 0.3, 0.7 + gain]
+    )
+    assert table.loc[(16, 15), "b_in_wind"] == pytest.approx(0.05 / 9 - gain)
+    assert "b_in_wind" not in links.interactions(forecast)
+
+
+def test_a_link_that_is_only_there_in_wind_counts():
+    backtest = known_backtest(grid_panel(), {"splash": 1e-5, "const": 1e-5})
+    data = backtest.data
+    data["mean_b_u"], data["mean_b_v"] = data["mean_b"], 0 * data["mean_b"]
+    for name in ("mean_a", "mean_b", "mean_abs_a", "mean_abs_b"):
+        data[name] = 0 * data[name]
+    assert links.interactions(backtest, wind=(2, 5))["b_in_wind"].max() == pytest.approx(1.4)

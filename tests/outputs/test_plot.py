@@ -1,16 +1,24 @@
 import geopandas as gpd
 import numpy as np
 import pytest
-from matplotlib.collections import LineCollection, PathCollection, QuadMesh
+from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.dates import num2date
 from matplotlib.figure import Figure
+from matplotlib.quiver import Quiver
 from matplotlib.text import Text
 from shapely import box
 
 from no2splash.errors import InputError
 from no2splash.outputs import plot
 from no2splash.outputs.figures import style
-from tests.outputs.results import HOT_POINT, as_sites, grid_panel, known_backtest, known_forecast
+from tests.outputs.results import (
+    HOT_POINT,
+    as_sites,
+    explained_forecast,
+    grid_panel,
+    known_backtest,
+    known_forecast,
+)
 
 PANEL = grid_panel()
 FORECAST, BACKTEST = known_forecast(PANEL), known_backtest(PANEL)
@@ -45,6 +53,8 @@ def test_every_picture_draws_on_the_given_axis_and_says_simulated(name, shape, a
     )
     if name in ("panel_map", "coverage_calendar"):
         arguments = [panel]
+    elif name == "wind_links":
+        arguments = [explained_forecast(panel).assign(b_v=lambda data: 0 * data["b"] + 0.01)]
     elif name == "series":
         arguments = [panel, known_forecast(panel), 0]
     else:
@@ -52,7 +62,9 @@ def test_every_picture_draws_on_the_given_axis_and_says_simulated(name, shape, a
     assert getattr(plot, name)(*arguments, ax=ax) is ax
     ax.figure.draw_without_rendering()
     assert "Simulated data" in texts(ax)
-    assert ("statistical association" in texts(ax)) == name.startswith(("interaction", "shock"))
+    assert ("statistical association" in texts(ax)) == name.startswith(
+        ("interaction", "shock", "wind")
+    )
 
 
 def test_the_hot_cell_lands_at_its_coordinates_in_true_proportions(ax):
@@ -76,7 +88,7 @@ def test_the_hot_site_lands_at_its_coordinates_inside_the_boundary(ax):
     plot.forecast_map(known_forecast(as_sites(PANEL)), boundary=boundary, ax=ax)
     dots = [item for item in ax.collections if isinstance(item, PathCollection)][-1]
     assert tuple(dots.get_offsets()[dots.get_array().argmax()]) == pytest.approx(HOT_POINT)
-    outline = next(item for item in ax.collections if isinstance(item, LineCollection))
+    outline = next(item for item in ax.collections if item.get_gid() == "boundary")
     assert tuple(outline.get_segments()[0][:4].mean(axis=0)) == pytest.approx(HOT_POINT)
 
 
@@ -89,12 +101,42 @@ def test_uncertainty_is_the_width_of_the_interval(ax):
 def test_the_thickest_arrow_points_east(result, matrix, ax):
     plot.interaction_arrows(result, [HOT_POINT], matrix=matrix, ax=ax)
     arrows = sorted(
-        (text for text in ax.texts if text.arrow_patch), key=lambda a: a.arrow_patch.get_linewidth()
+        (text for text in ax.texts if getattr(text, "arrow_patch", None)),
+        key=lambda a: a.arrow_patch.get_linewidth(),
     )
     assert len(arrows) == 8
     assert arrows[-1].xyann == pytest.approx(HOT_POINT)
     assert arrows[-1].xy == pytest.approx((10.5, 50.25))
     assert arrows[-1].arrow_patch.get_linewidth() > 5 * arrows[-2].arrow_patch.get_linewidth()
+
+
+@pytest.mark.parametrize(("wind", "east"), [("west", 0.2), ("east", -0.2), ((-3, 0), -0.2)])
+def test_links_point_down_the_wind(wind, east, ax):
+    plot.wind_links(explained_forecast(PANEL), wind, ax=ax)
+    (arrow,) = [a for a in ax.texts if getattr(a, "xyann", None) == pytest.approx(HOT_POINT)]
+    assert np.subtract(arrow.xy, arrow.xyann) == pytest.approx((east, 0))
+    assert f"{'a west' if east > 0 else 'an east'} wind of 3 m/s" in ax.get_title("left")
+
+
+def test_the_forecasts_layers_and_its_wind(ax):
+    forecast = explained_forecast(PANEL)
+    plot.forecast_map(forecast, show="difference", ax=ax)
+    np.testing.assert_allclose(mesh(ax)[1], 0.2e6 * forecast["no2"][0].values.ravel())
+    chance = plot.forecast_map(forecast, horizon=2, show="chance", ax=Figure().add_subplot())
+    np.testing.assert_allclose(mesh(chance)[1], 2)
+    (arrows,) = [item for item in chance.collections if isinstance(item, Quiver)]
+    assert (arrows.V < 0).all() and not arrows.U.any()
+
+
+def test_a_clean_day_and_a_dirty_one_share_their_colours():
+    def breaks(ax):
+        return next(item for item in ax.collections if isinstance(item, QuadMesh)).norm.boundaries
+
+    dirty = FORECAST.assign(no2=3 * FORECAST["no2"])
+    one, other = Figure().subplots(2)
+    plot.forecast_map(dirty, panel=PANEL, ax=one)
+    plot.panel_map(PANEL, day="2024-01-05", ax=other)
+    np.testing.assert_array_equal(breaks(one), breaks(other))
 
 
 def test_the_mean_link_is_greatest_one_cell_east(ax):
@@ -194,6 +236,9 @@ def test_gaps_stay_gaps_in_the_series_and_the_calendar():
         (lambda: plot.panel_map(PANEL, day="2030-01-01"), "1 Jan 2024 to 29 Feb 2024"),
         (lambda: plot.interaction_stability(FORECAST), "Give a backtest"),
         (lambda: plot.interaction_matrix(FORECAST, matrix="C"), "Give 'A'"),
+        (lambda: plot.forecast_map(FORECAST, show="chance"), "no variable chance_high"),
+        (lambda: plot.wind_links(FORECAST), "do not turn with the wind"),
+        (lambda: plot.wind_links(explained_forecast(PANEL), "westerly"), "one of north, "),
         (lambda: plot.interaction_arrows(FORECAST, HOT_POINT), "Give a list"),
         (lambda: plot.skill_map(BACKTEST, model="gmwy"), "no model 'gmwy'"),
         (lambda: plot.series(PANEL.isel(lon=[0, 1]), FORECAST), "different cells"),

@@ -4,27 +4,39 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch, PathPatch, Rectangle
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox, IdentityTransform
 
-from no2splash.outputs import geometry
+from no2splash.arrays import Floats
+from no2splash.outputs import geometry, places
 from no2splash.outputs.figures import style
-from no2splash.outputs.geometry import Floats, Shapes
+from no2splash.outputs.geography import geography
+from no2splash.outputs.geometry import Shapes
 
 _GAP: dict[str, Any] = {
-    "facecolor": "white",
+    "facecolor": "none",
     "edgecolor": "#b9c0ca",
     "hatch": "////",
     "linewidth": 0,
 }
+_HALO: list[Any] = [withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
+_CANDIDATE_TOWNS, _MOST_TOWNS, _MOST_DISTRICTS = 150, 8, 16
+_TOWN_SPACING_POINTS = 42
+_WIND_ARROWS_ACROSS = 7
 
 
 def basemap(ax: Axes | None, data: xr.Dataset, boundary: Shapes | None) -> Axes:
-    """An empty map on which a kilometre is as long eastward as northward."""
-    west, south, east, north = geometry.extent(data)
+    """A map with coasts, borders and names, on which a kilometre is as long east as north."""
+    west, south, east, north = box = geometry.extent(data)
     tall = (north - south) / ((east - west) * geometry.east_scale(data))
     ax = style.axes(ax, (6.4, 1.7 + min(5.6 * tall, 4.6)))
     ax.set(xlim=(west, east), ylim=(south, north), aspect=1 / geometry.east_scale(data))
@@ -32,13 +44,127 @@ def basemap(ax: Axes | None, data: xr.Dataset, boundary: Shapes | None) -> Axes:
     ax.yaxis.set_major_formatter(lambda value, _: geometry.degrees(value, "lat"))
     ax.xaxis.set_major_locator(style.RoomyTicks(0.7))
     ax.yaxis.set_major_locator(style.RoomyTicks(0.5))
+    coasts, lakes, rivers, borders = geography(box)
+    ax.set_facecolor(style.SEA)
+    if shores := coasts + lakes:
+        land = Path.make_compound_path(*(Path(ring, closed=True) for ring in shores))
+        ax.add_artist(PathPatch(land, facecolor=style.LAND, linewidth=0, zorder=-1))
+    _lines(ax, rivers + lakes, "rivers", colors=style.RIVER, linewidths=0.45, alpha=0.5)
+    _lines(ax, coasts, "coast", colors=style.COAST, linewidths=0.5)
+    _lines(ax, borders, "borders", colors=style.COAST, linewidths=0.6, linestyles=(0, (4, 2)))
+    districts = {}
     if boundary is not None:
+        boundary = geometry.read_boundary(boundary)
         lines = geometry.outlines(boundary, data)
         # A pale casing keeps the outline visible over the darkest cells.
-        for colour, width, alpha in (("white", 1.3, 0.65), (style.INK, 0.45, 0.7)):
-            outline = LineCollection(lines, colors=colour, linewidths=width, alpha=alpha, zorder=2)
-            ax.add_collection(outline, autolim=False)
+        _lines(ax, lines, "casing", colors="white", linewidths=1.3, alpha=0.55)
+        _lines(ax, lines, "boundary", colors=style.INK, linewidths=0.45, alpha=0.6)
+        districts = places.named_districts(boundary, data)
+    ax.add_artist(
+        _Names(places.towns(box, _CANDIDATE_TOWNS), places.district_labels(districts, data))
+    )
+    credit = ax.text(0.995, 0.006, "GSHHG · GeoNames", transform=ax.transAxes, zorder=7)
+    credit.set(ha="right", va="bottom", fontsize=5, color=style.MUTED, path_effects=_HALO)
     return ax
+
+
+def _lines(ax: Axes, lines: list[Floats], name: str, **look: Any) -> None:
+    ax.add_collection(LineCollection(lines, gid=name, zorder=2, **look), autolim=False)
+
+
+class _Names(Artist):
+    """As many names as fit without touching. That is known only when the map is drawn."""
+
+    zorder = 4.5
+
+    def __init__(self, towns: list[places.Label], districts: list[places.Label]) -> None:
+        super().__init__()
+        self.towns, self.districts = towns, districts
+        self.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert isinstance(self.axes, Axes)
+        to_pixels, point = self.axes.transData.transform, self.axes.figure.dpi / 72
+        taken: list[Bbox] = []
+        for name, lon, lat in self.districts:
+            if len(taken) < _MOST_DISTRICTS:
+                self._write(renderer, name, to_pixels(np.array([lon, lat])), 6.5, "italic", taken)
+        districts, dots = {label.name for label in self.districts}, np.empty((0, 2))
+        for name, lon, lat in self.towns:
+            dot = to_pixels(np.array([lon, lat]))
+            roomy = (np.hypot(*(dots - dot).T) > _TOWN_SPACING_POINTS * point).all()
+            wanted = roomy and len(dots) < _MOST_TOWNS and name not in districts
+            if wanted and self._write(
+                renderer, name, np.add(dot, (0, 6.5 * point)), 7.5, "normal", taken
+            ):
+                dots = np.vstack([dots, dot])
+        marks = Line2D(
+            dots[:, 0], dots[:, 1], ls="", marker="o", ms=2.8, mfc=style.INK, mec="white", mew=0.5
+        )
+        marks.set(transform=IdentityTransform(), figure=self.axes.figure)
+        marks.draw(renderer)
+
+    def _write(
+        self,
+        renderer: RendererBase,
+        name: str,
+        middle: Floats,
+        size: float,
+        slant: str,
+        taken: list[Bbox],
+    ) -> bool:
+        """Draw the name if it is inside the map and clear of the others."""
+        assert isinstance(self.axes, Axes)
+        # An estimate of its size, because measuring every candidate would take most of the time.
+        half = size * self.axes.figure.dpi / 72 * np.array([0.3 * len(name) + 0.2, 0.65])
+        box = Bbox([middle - half, middle + half])
+        if box.count_overlaps(taken) or self.axes.bbox.count_contains(box.corners()) < 4:
+            return False
+        taken.append(box)
+        text = Text(
+            middle[0],
+            middle[1],
+            name,
+            color=style.INK,
+            ha="center",
+            va="center",
+            size=size,
+            style=slant,
+        )
+        text.set(figure=self.axes.figure, path_effects=_HALO, parse_math=False)
+        text.draw(renderer)
+        return True
+
+
+def wind_arrows(ax: Axes, data: xr.Dataset, u: Floats, v: Floats) -> None:
+    """Arrows on an even lattice, each with the wind of the nearest cell. Longer is stronger."""
+    known = np.flatnonzero(np.isfinite(u + v))
+    if not known.size:
+        return
+    west, south, east, north = geometry.extent(data)
+    rows = round(_WIND_ARROWS_ACROSS * (north - south) / (east - west) / geometry.east_scale(data))
+    lon, lat = (
+        np.linspace(low, high, 2 * count + 1)[1::2]
+        for low, high, count in ((west, east, _WIND_ARROWS_ACROSS), (south, north, max(rows, 1)))
+    )
+    spots = np.stack(np.meshgrid(lon, lat), axis=-1).reshape(-1, 1, 2)
+    cell = known[np.linalg.norm(spots - geometry.positions(data)[known], axis=-1).argmin(axis=1)]
+    # The square root keeps a light wind visible and a gale inside its square.
+    shrink = np.sqrt(np.hypot(u[cell], v[cell]).clip(0.05))
+    ax.quiver(
+        *spots[:, 0].T,
+        u[cell] / shrink,
+        v[cell] / shrink,
+        pivot="middle",
+        scale=34,
+        width=0.004,
+        headwidth=4,
+        color=style.INK,
+        edgecolor="white",
+        linewidth=0.3,
+        alpha=0.6,
+        zorder=2.5,
+    )
 
 
 def marker_area(data: xr.Dataset) -> float:

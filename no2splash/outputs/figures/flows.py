@@ -10,20 +10,24 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.outputs import geometry, wording
 from no2splash.outputs.figures import style
 from no2splash.outputs.figures.basemap import basemap, gap_key, mark, marker_area, paint
-from no2splash.outputs.geometry import Cell, Floats, Shapes
+from no2splash.outputs.geometry import Cell, Shapes
 from no2splash.outputs.links import (
     ARROWS_PER_CELL,
     MATRICES,
+    Links,
+    Wind,
     central_cell,
     dataset,
     describe,
     modelled,
     read_links,
     shock_response,
+    wind_in_text,
 )
 
 if TYPE_CHECKING:
@@ -42,36 +46,44 @@ def interaction_arrows(
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Arrows from each of `cells` along its eight strongest links, thicker for stronger.
+    """Draw arrows from chosen cells along their eight strongest links, thicker for stronger.
 
-    Give a list of cell numbers, site names or (longitude, latitude) points; the default is the
-    central cell. A large region is shown close up.
+    A large region is shown close up.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a backtest by a model with links.
+    cells : list, optional
+        Cell numbers, site names or (longitude, latitude) points. Default: the central cell.
+    matrix : {"A", "B"}
+        Same-day or next-day links.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.interaction_arrows(forecast, [5, 6], matrix="B")
     """
     data = dataset(result)
     chosen = [central_cell(data)] if cells is None else geometry.find_cells(data, cells)
     links = read_links(data, matrix, model).between_cells()
     links = links.where(np.isin(links.source, chosen))
     links = links.where(links.strongest(links.source, ARROWS_PER_CELL))
-    links = links.where(np.argsort(links.size))
     points = geometry.positions(data)
     ax = basemap(ax, data, boundary)
     _draw_cells(ax, data)
     _close_up(ax, data, chosen, points[links.target])
-    top = links.size.max(initial=0)
-    for source, target, value, size in zip(
-        links.source, links.target, links.value, links.size, strict=True
-    ):
-        width = max(_THICKEST * size / top, _THINNEST)
-        arrow = {
-            "arrowstyle": "-|>",
-            "color": style.POSITIVE if value > 0 else style.NEGATIVE,
-            "linewidth": width,
-            "mutation_scale": 7 + 1.5 * width,
-            "joinstyle": "miter",
-            "connectionstyle": "arc3,rad=0.14",  # Or arrows along one row would hide each other.
-            "shrinkB": 1,
-        }
-        ax.annotate("", tuple(points[target]), tuple(points[source]), arrowprops=arrow, zorder=5)
+    top = _draw_arrows(ax, points, links, _THICKEST)
     mark(ax, points[chosen])
     key = [
         Line2D([], [], color=style.POSITIVE, linewidth=2, label="Positive"),
@@ -84,6 +96,79 @@ def interaction_arrows(
     title = f"{MATRICES[matrix].capitalize()} links from {start}"
     style.heading(ax, data, title, describe(data, model))
     return ax
+
+
+def wind_links(
+    result: xr.Dataset | BacktestResult,
+    wind: Wind = "west",
+    *,
+    model: str | None = None,
+    boundary: Shapes | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map who sends NO2 to whom in a given wind: each cell's strongest positive next-day link.
+
+    It needs a model that was given the wind's direction, and found links that turn with it. A
+    large region is shown close up.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a backtest by a model with links.
+    wind : str or (float, float)
+        Where the wind comes from, such as "west" or "north-east", for 3 m/s; or its m/s toward
+        east and north.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> windy = ns.forecast(panel, exog=weather)  # doctest: +SKIP
+    >>> ax = ns.plot.wind_links(windy, "south-west")  # doctest: +SKIP
+    """
+    data = dataset(result)
+    links = read_links(data, "B", model, wind).between_cells()
+    links = links.where(links.value > 0)
+    links = links.where(links.strongest(links.source, 1))
+    points = geometry.positions(data)
+    ax = basemap(ax, data, boundary)
+    _draw_cells(ax, data)
+    _close_up(ax, data, [central_cell(data)], np.empty((0, 2)))
+    in_view = [ax.viewLim.contains(*point) for point in points[links.source]]
+    top = _draw_arrows(ax, points, links.where(np.array(in_view, bool)), _THICKEST / 2)
+    label = f"Each {wording.place(data)}'s strongest next-day link; the thickest is {top:.2g}"
+    key = Line2D([], [], color=style.POSITIVE, linewidth=_THICKEST / 2, label=label)
+    style.legend(ax, [key if top else Line2D([], [], ls="", label="No link is positive")])
+    style.heading(ax, data, f"Who sends NO₂ to whom in {wind_in_text(wind)}", describe(data, model))
+    return ax
+
+
+def _draw_arrows(ax: Axes, points: Floats, links: Links, thickest: float) -> float:
+    """Draw the links, the strongest on top, and return that one's size."""
+    top = float(links.size.max(initial=0))
+    for link in np.argsort(links.size):
+        width = max(thickest * links.size[link] / top, _THINNEST)
+        arrow = {
+            "arrowstyle": "-|>",
+            "color": style.POSITIVE if links.value[link] > 0 else style.NEGATIVE,
+            "linewidth": width,
+            "mutation_scale": 7 + 1.5 * width,
+            "joinstyle": "miter",
+            "connectionstyle": "arc3,rad=0.14",  # Or arrows along one row would hide each other.
+            "shrinkB": 1,
+        }
+        start, end = points[[links.source[link], links.target[link]]]
+        ax.annotate("", tuple(end), tuple(start), arrowprops=arrow, zorder=5)
+    return top
 
 
 def _draw_cells(ax: Axes, data: xr.Dataset) -> None:
@@ -119,13 +204,37 @@ def shock_map(
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Where the model sends an unexpected rise of 1 in `cell`, on the same `day` (0) or later.
+    """Map where the model sends an unexpected rise of 1 in one cell.
 
-    A backtest is drawn with its mean A and B. The scale is set by the other cells.
+    A backtest is drawn with its mean links. The scale is set by the other cells.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a backtest by a model with links.
+    cell : int, str or (float, float), optional
+        A cell's number, a site's name or a (longitude, latitude) point. Default: the central cell.
+    day : int
+        Days after the rise; 0 is the same day.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.shock_map(forecast, day=1)
     """
     data = dataset(result)
     if day < 0:
-        raise InputError(f"day is {day}. Give 0 for the day of the shock, or the days after it.")
+        raise InputError(f"`day` is {day}. Give 0 for the day of the shock, or the days after it.")
     chosen = central_cell(data) if cell is None else geometry.find_cell(data, cell)
     response = np.where(modelled(data), shock_response(data, chosen, day, model), np.nan)
     scale = style.about_zero(np.delete(response, chosen))

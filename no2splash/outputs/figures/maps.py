@@ -7,27 +7,78 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
-from no2splash.outputs import wording
+from no2splash.outputs import outlook, scales, wording
 from no2splash.outputs.figures import style
-from no2splash.outputs.figures.basemap import basemap, gap_key, paint
+from no2splash.outputs.figures.basemap import basemap, gap_key, paint, wind_arrows
 from no2splash.outputs.geometry import Shapes
 from no2splash.outputs.windows import forecaster
 from no2splash.panel import flatten
+
+_NEEDS = {"value": "no2", "difference": "usual", "chance": "chance_high"}
 
 
 def forecast_map(
     forecast: xr.Dataset,
     *,
     horizon: int = 1,
+    show: str = "value",
+    panel: xr.Dataset | None = None,
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The forecast for the day that lies `horizon` days after the panel's last."""
-    day = _day(forecast, horizon)
-    ax = _map(ax, forecast, day["no2"], boundary, style.AMOUNT, _scale(forecast), "No forecast")
+    """Map one day's forecast, with arrows for its wind if it has any.
+
+    Parameters
+    ----------
+    forecast : xarray.Dataset
+        What `ns.forecast` or `ns.open_forecast` returns.
+    horizon : int
+        Days ahead.
+    show : {"value", "difference", "chance"}
+        The forecast itself, its difference from what is usual for the time of year, or the chance
+        of a high value.
+    panel : xarray.Dataset, optional
+        The panel whose history fixes the colours, which are then the report's. Without it they
+        follow what is usual for the time of year.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.forecast_map(forecast, panel=panel)
+    """
+    step = _step(forecast, horizon)
+    if show not in _NEEDS:
+        raise InputError(f"`show` is {show!r}. Choose from {list(_NEEDS)}.")
+    if _NEEDS[show] not in forecast:
+        raise InputError(f"This forecast has no variable {_NEEDS[show]}. Make the forecast again.")
+    values, history = outlook.shown(forecast, "no2")[step], scales.history(panel, forecast)
     title = f"NO₂ forecast by {forecaster(forecast)}"
-    style.heading(ax, forecast, title, wording.date(day["time"].values, weekday=True))
+    scale = _value_scale(forecast, history)
+    if show == "difference":
+        values = values - outlook.shown(forecast, "usual")[step]
+        label = f"Difference from usual ({wording.shown_units(forecast)[1]})"
+        scale = style.SIGNED, scales.difference_breaks(history), label
+    elif show == "chance":
+        values = 100 * flatten(forecast["chance_high"])[step]
+        scale = style.CHANCE, scales.CHANCE_BREAKS, f"Chance of {wording.high_day(forecast)} (%)"
+    ax = _map(ax, forecast, values, boundary, *scale, "No forecast")
+    u, v = outlook.winds(forecast)[:, step]
+    wind_arrows(ax, forecast, u, v)
+    detail = [
+        wording.date(forecast["time"].values[step], weekday=True),
+        outlook.describe_wind(u, v),
+    ]
+    style.heading(ax, forecast, title, " · ".join(filter(None, detail)))
     return ax
 
 
@@ -39,15 +90,40 @@ def uncertainty_map(
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The width of each cell's 80% or 95% interval."""
-    if level not in forecast["level"].to_numpy():
-        raise InputError(f"level is {level}. Choose from {forecast['level'].to_numpy().tolist()}.")
-    day = _day(forecast, horizon).sel(level=level)
+    """Map the width of each cell's interval.
+
+    Parameters
+    ----------
+    forecast : xarray.Dataset
+        What `ns.forecast` or `ns.open_forecast` returns.
+    horizon : int
+        Days ahead.
+    level : {80, 95}
+        The interval's nominal coverage, in percent.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.uncertainty_map(forecast, level=95)
+    """
+    step, levels = _step(forecast, horizon), forecast["level"].to_numpy().tolist()
+    if level not in levels:
+        raise InputError(f"`level` is {level}. Choose from {levels}.")
+    width = outlook.shown(forecast, "upper") - outlook.shown(forecast, "lower")
     label = f"Width of the {level}% interval ({wording.shown_units(forecast)[1]})"
-    ax = _map(
-        ax, forecast, day["upper"] - day["lower"], boundary, style.SPREAD, label, "No interval"
-    )
-    style.heading(ax, forecast, "Uncertainty", wording.date(day["time"].values, weekday=True))
+    breaks = scales.spread_breaks(2 * scales.history(None, forecast))
+    values = width[levels.index(level), step]
+    ax = _map(ax, forecast, values, boundary, style.SPREAD, breaks, label, "No interval")
+    day = wording.date(forecast["time"].values[step], weekday=True)
+    style.heading(ax, forecast, "Uncertainty", day)
     return ax
 
 
@@ -58,7 +134,28 @@ def panel_map(
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The observed NO2 on one `day`, or its mean over all days."""
+    """Map the observed NO2. Every day of a panel gets the same colours.
+
+    Parameters
+    ----------
+    panel : xarray.Dataset
+        Daily NO2 over cells or sites.
+    day : str or datetime.date, optional
+        The day to show. Default: the mean over all days.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.panel_map(panel, day="2024-03-01")
+    """
     times = panel["time"].to_numpy()
     span = f"{wording.date(times[0])} to {wording.date(times[-1])}"
     if day is None:
@@ -69,38 +166,45 @@ def panel_map(
         except (KeyError, ValueError):
             raise InputError(f"The panel has no day {day}. Give a date from {span}.") from None
         title, detail = "Observed NO₂", wording.date(day, weekday=True)
-    ax = _map(ax, panel, field, boundary, style.AMOUNT, _scale(panel), "Not observed")
+    values = flatten(field) * wording.shown_units(panel)[0]
+    scale = _value_scale(panel, scales.history(panel, None))
+    ax = _map(ax, panel, values, boundary, *scale, "Not observed")
     style.heading(ax, panel, title, detail)
     return ax
 
 
-def _scale(data: xr.Dataset) -> str:
-    return wording.quantity(data) + ", not a surface concentration" * wording.is_column(data)
+def _value_scale(data: xr.Dataset, history: Floats) -> tuple[Colormap, Floats, str]:
+    label, limit = wording.quantity(data), scales.guideline(data)
+    if limit is not None:
+        label += f"; the WHO daily guideline is {limit:g}"
+    elif wording.is_column(data):
+        label += ", not a surface concentration"
+    return style.AMOUNT, scales.value_breaks(history, limit), label
 
 
-def _day(forecast: xr.Dataset, horizon: int) -> xr.Dataset:
+def _step(forecast: xr.Dataset, horizon: int) -> int:
     if not isinstance(forecast, xr.Dataset) or "origin" not in forecast.attrs:
-        raise InputError("This picture needs a forecast. Give what `forecast` returns.")
+        raise InputError("This picture needs a forecast. Give what ns.forecast returns.")
     horizons = forecast["horizon"].to_numpy().tolist()
     if horizon not in horizons:
         raise InputError(f"The forecast has no horizon {horizon}. Choose from {horizons}.")
-    return forecast.isel(time=horizons.index(horizon))
+    return horizons.index(horizon)
 
 
 def _map(
     ax: Axes | None,
     data: xr.Dataset,
-    field: xr.DataArray,
+    values: Floats,
     boundary: Shapes | None,
     cmap: Colormap,
+    breaks: Floats,
     label: str,
     gap_label: str,
 ) -> Axes:
-    values = flatten(field) * wording.shown_units(data)[0]
     ax = basemap(ax, data, boundary)
-    drawn = paint(ax, data, values, cmap)
+    drawn = paint(ax, data, values, *style.classes(cmap, breaks))
     if np.isfinite(values).any():
-        style.colour_bar(ax, drawn, label)
+        style.colour_bar(ax, drawn, label, ticks=breaks, format=lambda x, _: wording.exact(x))
     if key := gap_key(data, values, gap_label):
         style.legend(ax, key)
     return ax

@@ -15,18 +15,20 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
 from no2splash.outputs import geometry, wording
 from no2splash.outputs.figures import style
-from no2splash.outputs.geometry import Floats
 from no2splash.outputs.links import (
     MATRICES,
     Links,
+    Wind,
     dataset,
     describe,
     linked_model,
     modelled,
     read_links,
+    wind_in_text,
 )
 from no2splash.outputs.windows import count_windows
 
@@ -47,14 +49,36 @@ def interaction_matrix(
     model: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A or B entry by entry: its mean absolute `"size"`, or the `"share"` of windows selecting it.
+    """Draw A or B entry by entry, with targets in the rows and sources in the columns.
 
     White entries were never selected. Of a large region, the middle 250 cells are drawn.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a backtest by a model with links.
+    matrix : {"A", "B"}
+        Same-day or next-day links.
+    show : {"size", "share"}
+        The mean absolute value, or the share of a backtest's windows that selected the link.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.interaction_matrix(forecast, matrix="B")
     """
     data = dataset(result)
     links = read_links(data, matrix, model)
     if show not in ("size", "share"):
-        raise InputError(f"show is {show!r}. Give 'size' or 'share'.")
+        raise InputError(f"`show` is {show!r}. Give 'size' or 'share'.")
     if show == "share":
         _need_windows(data)
     rank, place = _ranks(data), wording.place(data)
@@ -124,9 +148,29 @@ def interaction_stability(
     model: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each link's mean and standard deviation over windows, from most negative to most positive.
+    """Draw each link's mean and standard deviation over a backtest's windows.
 
     Windows overlap, so the true uncertainty is larger than this spread.
+
+    Parameters
+    ----------
+    backtest : BacktestResult
+        What `ns.backtest` or `ns.open_backtest` returns.
+    matrix : {"A", "B"}
+        Same-day or next-day links.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.interaction_stability(result, matrix="B")
     """
     data = dataset(backtest)
     _need_windows(data)
@@ -156,12 +200,37 @@ def interaction_directions(
     result: xr.Dataset | BacktestResult,
     *,
     matrix: str = "B",
+    wind: Wind | None = None,
     model: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The mean link from a cell, at the centre, to those in each direction and at each distance."""
+    """Draw the mean link from a cell, at the centre, to those in each direction and distance.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or BacktestResult
+        A forecast or a backtest by a model with links.
+    matrix : {"A", "B"}
+        Same-day or next-day links.
+    wind : str or (float, float), optional
+        Draw the next-day links as they are in this wind: where it comes from, such as "west",
+        for 3 m/s; or its m/s toward east and north.
+    model : str, optional
+        Whose links to take from a backtest. Default: splash, or the first model that has any.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.interaction_directions(forecast)
+    """
     data = dataset(result)
-    every = read_links(data, matrix, model)
+    every = read_links(data, matrix, model, wind)
     links, place = every.between_cells(), wording.place(data)
     ax = style.axes(ax, (5.5, 5.5))
     drawn = (_by_step if geometry.is_grid(data) else _by_sector)(ax, data, links)
@@ -179,7 +248,8 @@ def interaction_directions(
     else:
         key.append(Patch(color=style.SIGNED(0.5), label=f"No link between {place}s was selected"))
     style.legend(ax, key, columns=1)
-    title = f"{MATRICES[matrix].capitalize()} links ({matrix}) by direction"
+    title = f"{MATRICES[matrix].capitalize()} links ({matrix}) "
+    title += "by direction" if wind is None else f"in {wind_in_text(wind)}"
     style.heading(ax, data, title, describe(data, model))
     return ax
 

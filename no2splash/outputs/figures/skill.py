@@ -17,6 +17,7 @@ from no2splash.outputs import geometry, wording
 from no2splash.outputs.figures import style
 from no2splash.outputs.figures.basemap import basemap, gap_key, paint
 from no2splash.outputs.geometry import Shapes
+from no2splash.outputs.trust import chance_reliability
 from no2splash.outputs.windows import reference_in_text, scored_name
 from no2splash.panel import flatten
 
@@ -35,9 +36,34 @@ def skill_map(
     boundary: Shapes | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each cell's error against the backtest's reference model, with significant cells marked."""
+    """Map each cell's error against the reference model's, and mark significant differences.
+
+    Parameters
+    ----------
+    backtest : BacktestResult
+        What `ns.backtest` or `ns.open_backtest` returns.
+    model : str, optional
+        The model to compare with the reference. Default: the backtest's main one.
+    horizon : int
+        Days ahead.
+    loss : {"squared", "absolute"}
+        The error to compare.
+    boundary : path or geopandas.GeoDataFrame, optional
+        Outlines to draw, in any CRS. Polygons with a name are labelled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.skill_map(result)
+    """
     data = backtest.data
-    model = model or wording.main_model(_rivals(backtest))
+    model = model or wording.main_model(data, among=_rivals(backtest))
     _check(backtest, [model], horizon, loss)
     scores = backtest.cell_scores.sel(model=model, horizon=horizon, loss=loss)
     change = 100 * (flatten(scores["ratio"]) - 1)
@@ -80,16 +106,40 @@ def cumulative_loss(
     loss: str = "squared",
     ax: Axes | None = None,
 ) -> Axes:
-    """The running sum of each model's loss less the reference model's (PVAR, where it ran).
+    """Draw the running sum of each model's loss less the reference model's (PVAR, where it ran).
 
-    A line falls while its model is better, and ends at the ratio in the scores less 1. The
-    default `models` are the main one, any SPLASH and `level`, because the others can dwarf them.
+    A line falls while its model is better, and ends at the ratio in the scores less 1.
+
+    Parameters
+    ----------
+    backtest : BacktestResult
+        What `ns.backtest` or `ns.open_backtest` returns.
+    models : list of str, optional
+        Default: all but the reference and those with a higher loss than `level`, which can dwarf
+        the others. The main model is always drawn.
+    horizon : int
+        Days ahead.
+    loss : {"squared", "absolute"}
+        The error to compare.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.cumulative_loss(result)
     """
     data, reference = backtest.data, backtest.data.attrs["reference"]
-    rivals = _rivals(backtest)
-    usual = (wording.main_model(rivals), "level")
-    models = models or [name for name in rivals if "splash" in name or name in usual]
-    _check(backtest, models, horizon, loss)
+    _check(backtest, models or [], horizon, loss)
+    if not models:
+        rivals = _rivals(backtest)
+        main = wording.main_model(data, among=rivals)
+        rows = backtest.scores.query("horizon == @horizon and loss == @loss").set_index("model")
+        models = [name for name in rivals if name == main or not rows["ratio_to_level"][name] > 1]
     observed = flatten(data["observed"])
 
     def losses(model: str) -> np.ndarray:
@@ -116,9 +166,26 @@ def cumulative_loss(
 def calibration(
     backtest: BacktestResult, *, model: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The share of observations inside the 80% and 95% intervals.
+    """Draw the share of observations inside the 80% and 95% intervals.
 
-    It shows every model if the backtest has one horizon, and otherwise one model's horizons.
+    Parameters
+    ----------
+    backtest : BacktestResult
+        What `ns.backtest` or `ns.open_backtest` returns.
+    model : str, optional
+        The model whose horizons to show. Default: every model if the backtest has one horizon,
+        and otherwise the main one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.calibration(result)
     """
     data, scores = backtest.data, backtest.scores
     rows = scores[scores["loss"] == "squared"]
@@ -126,7 +193,7 @@ def calibration(
         rows = rows[rows["scored"] > 0]
         labels, detail = [scored_name(data, name) for name in rows["model"]], "1 day ahead"
     else:
-        model = model or wording.main_model(wording.model_list(data))
+        model = model or wording.main_model(data)
         _check(backtest, [model], 1, "squared")
         rows = rows[rows["model"] == model]
         labels = [f"{wording.count(days, 'day')} ahead" for days in rows["horizon"]]
@@ -146,6 +213,54 @@ def calibration(
     ax.xaxis.set_major_formatter(PercentFormatter(decimals=0))
     style.legend(ax, key)
     style.heading(ax, data, "Do the intervals hold?", detail)
+    return ax
+
+
+def chance_calibration(
+    backtest: BacktestResult, *, model: str | None = None, horizon: int = 1, ax: Axes | None = None
+) -> Axes:
+    """Draw how often a value was high against the chance that the forecast gave it.
+
+    Chances that can be taken at their word lie on the diagonal.
+
+    Parameters
+    ----------
+    backtest : BacktestResult
+        What `ns.backtest` or `ns.open_backtest` returns.
+    model : str, optional
+        Default: the backtest's main model.
+    horizon : int
+        Days ahead.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.chance_calibration(result)
+    """
+    data = backtest.data
+    model = model or wording.main_model(data)
+    _check(backtest, [model], horizon, "squared")
+    if "chance_high" not in data:
+        raise InputError("This backtest has no variable chance_high. Run the backtest again.")
+    bins = chance_reliability(data, model, horizon)
+    ax = style.chart(ax, grid="both")
+    ax.axline((0, 0), slope=1, color=style.MUTED, linewidth=0.8, linestyle=(0, (3, 2)))
+    ax.plot(bins["chance"], bins["share"], color=style.POSITIVE, linewidth=1)
+    area = 10 + 120 * np.sqrt(bins["values"] / bins["values"].sum())
+    ax.scatter(bins["chance"], bins["share"], area, style.POSITIVE, edgecolors="white", zorder=3)
+    top = min(1.02, 0.08 + bins[["chance", "share"]].to_numpy().max(initial=0.2))
+    ax.set(xlim=(-0.01, top), ylim=(-0.02, top), ylabel="How often it came")
+    ax.set_xlabel(f"Chance given to {wording.high_day(data)} (larger dots: more cases)")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    detail = f"{scored_name(data, model)} · {wording.count(horizon, 'day')} ahead"
+    style.heading(ax, data, "Do the chances hold?", detail)
     return ax
 
 

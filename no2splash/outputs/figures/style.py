@@ -10,7 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import (
+    BoundaryNorm,
+    Colormap,
+    LinearSegmentedColormap,
+    ListedColormap,
+    Normalize,
+)
 from matplotlib.dates import date2num, num2date
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import (
@@ -22,11 +28,12 @@ from matplotlib.transforms import (
 )
 from numpy.typing import NDArray
 
-from no2splash.outputs.geometry import Floats
+from no2splash.arrays import Floats
 from no2splash.storage import is_simulated
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#d9dee5"
 POSITIVE, NEGATIVE = "#b8431f", "#1f66a8"
+LAND, SEA, COAST, RIVER = "#f3f1ec", "#d5e4ee", "#33475b", "#4f8fba"
 LINES = (NEGATIVE, "#e08a00", "#00876c", "#b3588f", "#56b4e9", POSITIVE, INK)
 TEXT_SIZE = 9
 _BELOW_TICKS_INCHES = 0.3
@@ -38,10 +45,31 @@ def _part(name: str, start: float, stop: float) -> Colormap:
     return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
 
 
-AMOUNT = _part("magma", 0.99, 0.27)
+# Pale for longer than the usual scales, so that an ordinary day does not look like an alarm.
+AMOUNT = LinearSegmentedColormap.from_list(
+    "no2",
+    [
+        "#fffbe6",
+        "#fdf3c4",
+        "#fce39a",
+        "#fac675",
+        "#f59e58",
+        "#e76f51",
+        "#c4435f",
+        "#8e2a6e",
+        "#4f1a66",
+    ],
+)
 STRENGTH = _part("YlGnBu", 0.08, 0.88)
-SPREAD = _part("BuPu", 0.1, 0.9)
+SPREAD = _part("BuPu", 0.05, 0.85)
+CHANCE = _part("YlOrRd", 0.0, 0.95)
 SIGNED = _part("RdBu", 0.95, 0.05)
+
+
+def classes(cmap: Colormap, breaks: Floats) -> tuple[Colormap, Normalize]:
+    """One colour for each class between the breaks, and one beyond each end."""
+    colours = ListedColormap(cmap(np.linspace(0, 1, len(breaks) + 1)))
+    return colours, BoundaryNorm(breaks, colours.N, extend="both")
 
 
 class RoomyTicks(MaxNLocator):
@@ -89,9 +117,8 @@ def heading(ax: Axes, data: xr.Dataset, title: str, detail: str) -> None:
     lines = ["Simulated data", detail] if is_simulated(data) else [detail]
     detail = (" · " if len(detail) < 42 else "\n").join(lines)
     pad = 8 + 1.35 * TEXT_SIZE * (1 + detail.count("\n"))
-    ax.set_title(
-        title, loc="left", fontsize=11, fontweight="bold", color=INK, pad=pad, parse_math=False
-    )
+    look: dict[str, Any] = {"fontsize": 11, "fontweight": "bold", "color": INK, "parse_math": False}
+    ax.set_title(title, loc="left", y=1, pad=pad, **look)  # A given y saves a costly search.
     ax.annotate(
         detail,
         (0, 1),
@@ -125,7 +152,7 @@ def colour_bar(ax: Axes, drawn: ScalarMappable, label: str, **options: Any) -> C
         drawn,
         cax=slot,
         orientation="horizontal",
-        extendfrac=0.025,
+        extendfrac="auto" if isinstance(drawn.norm, BoundaryNorm) else 0.025,
         **{"ticks": RoomyTicks(0.5), **options},
     )
     bar.set_label(label, color=MUTED, fontsize=TEXT_SIZE, parse_math=False)

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError
-from no2splash.outputs import geometry, wording
+from no2splash.outputs import geometry, scales, wording
 from no2splash.outputs.figures import style
-from no2splash.outputs.geometry import Cell, Floats
+from no2splash.outputs.geometry import Cell
+from no2splash.outputs.outlook import daily_coverage
 from no2splash.panel import flatten, space_dims
 
 _EMPTY_DAY = "#c4c9d1"
@@ -26,9 +28,32 @@ def series(
     days: int = 45,
     ax: Axes | None = None,
 ) -> Axes:
-    """The last `days` observed in `cell`, or over the area, and the forecast with its intervals."""
+    """Draw the last days observed, and the forecast with its intervals.
+
+    Parameters
+    ----------
+    panel : xarray.Dataset
+        Daily NO2 over cells or sites.
+    forecast : xarray.Dataset, optional
+        A forecast of the same cells.
+    cell : int, str or (float, float), optional
+        A cell's number, a site's name or a (longitude, latitude) point. Default: the area's mean.
+    days : int
+        How many of the panel's last days to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.series(panel, forecast, days=28)
+    """
     if days < 1:
-        raise InputError(f"days is {days}. Give 1 or more.")
+        raise InputError(f"`days` is {days}. Give 1 or more.")
     if forecast is not None:
         geometry.check_same_cells({"panel": panel, "forecast": forecast})
     factor = wording.shown_units(panel)[0]
@@ -48,10 +73,12 @@ def series(
     )
     if forecast is not None:
         key += _fan(ax, forecast, cell, factor)
+    if (limit := scales.guideline(panel)) is not None:
+        key.append(ax.axhline(limit, color=style.MUTED, lw=0.8, ls="--", label="WHO guideline"))
     ax.set_ylabel(wording.quantity(panel), parse_math=False)
     shown = [part["time"].to_numpy() for part in (recent, forecast) if part is not None]
     style.date_axis(ax, np.concatenate(shown))
-    style.legend(ax, key, columns=4)
+    style.legend(ax, key, columns=4 if len(key) <= 4 else 3)
     style.heading(ax, panel, title, detail)
     return ax
 
@@ -84,7 +111,24 @@ def _fan(ax: Axes, forecast: xr.Dataset, cell: int | None, factor: float) -> lis
 
 
 def coverage_calendar(panel: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The share of cells observed on each day, a column per month."""
+    """Draw the share of cells observed on each day, a column per month.
+
+    Parameters
+    ----------
+    panel : xarray.Dataset
+        Daily NO2 over cells or sites.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis drawn on.
+
+    Examples
+    --------
+    >>> ax = ns.plot.coverage_calendar(panel)
+    """
     days = pd.DatetimeIndex(panel["time"].to_numpy())
     share = daily_coverage(panel)
     months = pd.period_range(days[0], days[-1], freq="M")
@@ -114,9 +158,3 @@ def coverage_calendar(panel: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     detail = f"{share.mean():.0%} of values observed in {wording.count(days.size, 'day')}"
     style.heading(ax, panel, "Coverage, day by day", detail)
     return ax
-
-
-def daily_coverage(panel: xr.Dataset) -> Floats:
-    """The share observed each day, of the cells ever observed: masked cells are no gaps."""
-    seen = panel["no2"].notnull().to_numpy().reshape(panel.sizes["time"], -1)
-    return seen.sum(axis=1) / max(seen.any(axis=0).sum(), 1)

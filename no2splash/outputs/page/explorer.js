@@ -1,274 +1,162 @@
-// The interactive map. Text from the data is only ever set through textContent.
-"use strict";
+// The report's controls: the day, the layer and the chosen place, and all that follows them.
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("explorer-data").textContent);
-const cells = data.names.length;
-const isGrid = data.place === "cell";
-const GAP = 0xffff;
-const WHOLE_MAP_CELLS = 400;
-const CLOSE_UP_CELLS = 200;
-const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+const PLAY_MILLISECONDS = 1100;
+const RANKED_AT_FIRST = 5;
+const inputs = (name) => [...document.querySelectorAll(`input[name=${name}]`)];
+const [dayInputs, layerInputs] = [inputs("day"), inputs("layer")];
+const lead = dayInputs.findIndex((input) => input.defaultChecked);
+const state = { step: lead, layer: "value", cell: null, wholeRanking: false, timer: null };
 
-function bytes(base64) {
-  const text = atob(base64);
-  const array = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) array[i] = text.charCodeAt(i);
-  return array.buffer;
-}
+const withUnits = (text) => `${text} ${content.units}`;
+const LAYERS = {
+  value: { map: (step) => row(values, step), text: (value) => withUnits(rounded(value)), top: "Highest" },
+  difference: {
+    map: (step) => row(values, step).map((value, cell) => value - row(usual, step)[cell]),
+    text: (value) => withUnits(signed(value)),
+    top: "Furthest from usual",
+  },
+  chance: { map: (step) => rowAhead("chance", step), text: chance, top: "Highest chance", onlyAhead: true },
+  uncertainty: {
+    map: (step) => rowAhead("upper", step).map((upper, cell) => (upper - rowAhead("lower", step)[cell]) / 2),
+    text: (value) => withUnits(`±${rounded(value)}`),
+    top: "Least sure",
+    onlyAhead: true,
+  },
+};
 
-function unpack({ low, high, steps }) {
-  const value = (step) => (step === GAP ? NaN : low + (step * (high - low)) / (GAP - 1));
-  return Float64Array.from(new Uint16Array(bytes(steps)), value);
-}
+let painted = null;
+const describe = (cell) => (Number.isNaN(painted.map[cell]) ? "No value" : painted.layer.text(painted.map[cell]));
+const map = createMap(byId("map"), content.map, { describe, onChoose: choose });
 
-function draw(parent, tag, attributes, text) {
-  const node = document.createElementNS(byId("map").namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (text !== undefined) node.textContent = text;
-  return parent.appendChild(node);
-}
-
-const number = (value) =>
-  (Math.abs(value) >= 99.95 ? value.toFixed(0) : value.toPrecision(3)).replace("-", "−");
-const signed = (value) =>
-  Math.abs(value) < 0.0005 ? "about 0" : (value < 0 ? "−" : "+") + Math.abs(value).toFixed(3);
-const dayName = (day) => new Date(day * 864e5).toUTCString().slice(5, 11).replace(/^0/, "");
-const checked = (name) => document.querySelector(`input[name=${name}]:checked`).value;
-
-const field = unpack(data.field);
-const observed = data.observed && unpack(data.observed.values);
-const [centre, lower, upper] = data.forecast
-  ? ["no2", "lower", "upper"].map((name) => unpack(data.forecast[name]))
-  : [];
-const links = {};
-for (const [matrix, packed] of Object.entries(data.links ?? {})) {
-  const value = unpack(packed.value);
-  links[matrix] = {
-    source: new Uint32Array(bytes(packed.source)),
-    target: new Uint32Array(bytes(packed.target)),
-    value,
-    size: packed.size ? unpack(packed.size) : value.map(Math.abs),
-    share: packed.share && unpack(packed.share),
-  };
-}
-
-function rowAndColumn(cell) {
-  return [Math.floor(cell / (data.x.length - 1)), cell % (data.x.length - 1)];
-}
-
-function position(cell) {
-  if (!isGrid) return [data.x[cell], data.y[cell]];
-  const [row, column] = rowAndColumn(cell);
-  return [(data.x[column] + data.x[column + 1]) / 2, (data.y[row] + data.y[row + 1]) / 2];
-}
-
-function nearest(x, y) {
-  let best = 0;
-  let least = Infinity;
-  for (let cell = 0; cell < cells; cell++) {
-    const [cx, cy] = position(cell);
-    const distance = Math.hypot(cx - x, cy - y);
-    if (distance < least) [best, least] = [cell, distance];
+function pins(day, name) {
+  if (state.cell !== null) return [{ cell: state.cell, text: describe(state.cell) }];
+  if (day.highest === null) return [];
+  let top = day.highest;
+  if (name !== "value") {
+    painted.map.forEach((value, cell) => Math.abs(value) > Math.abs(painted.map[top] || 0) && (top = cell));
   }
-  return best;
+  const found = [{ cell: top, text: `${painted.layer.top}: ${describe(top)}` }];
+  if (name === "value" && day.rise !== null && day.rise !== top) {
+    const { map: differences, text } = LAYERS.difference;
+    found.unshift({ cell: day.rise, text: `Most above usual: ${text(differences(state.step)[day.rise])}` });
+  }
+  return found;
 }
 
-function drawMap() {
-  const map = byId("map");
-  const { low, high } = data.field;
-  const hatch = draw(map, "pattern", { id: "gap", width: 8, height: 8, patternUnits: "userSpaceOnUse" });
-  draw(hatch, "path", { d: "M0,8L8,0", stroke: "#b9c0ca" });
-  const [under, outline, above] = [0, 1, 2].map(() => draw(map, "g", {}));
-  const radius = Math.max(3, Math.min(14, 110 / Math.sqrt(cells)));
-  field.forEach((value, cell) => {
-    const shade = Math.round(((value - low) / (high - low || 1)) * (data.colours.length - 1));
-    const fill = Number.isNaN(value) ? "url(#gap)" : data.colours[shade];
-    if (isGrid) {
-      const [row, column] = rowAndColumn(cell);
-      const [x, y] = [data.x[column], data.y[row + 1]];
-      const [width, height] = [data.x[column + 1] - x, data.y[row] - y];
-      draw(under, "rect", { x, y, width, height, fill, "data-cell": cell });
-    } else {
-      const [cx, cy] = position(cell);
-      draw(above, "circle", { cx, cy, r: radius, fill, stroke: "#5b6675", "stroke-width": 0.7, "data-cell": cell });
+function showMap() {
+  const day = content.days[state.step];
+  const available = (name) => day.horizon > 0 || !LAYERS[name].onlyAhead;
+  const name = available(state.layer) ? state.layer : "value";
+  for (const input of layerInputs) [input.disabled, input.checked] = [!available(input.value), input.value === name];
+  painted = { layer: LAYERS[name], map: LAYERS[name].map(state.step) };
+  map.paint(painted.map, content.scales[name], (cell) => wasFilled(state.step, cell));
+
+  byId("place").hidden = state.cell === null;
+  if (state.cell !== null) showPlace(state.step, state.cell);
+  const arrows = state.cell === null ? [] : showLinks(state.step, state.cell, map);
+  const wind = arrows.length ? null : windOn(state.step); // Two kinds of arrow would confuse.
+  map.mark({ pins: pins(day, name), links: arrows, wind, chosen: state.cell });
+
+  const keys = wind ? [["→ wind"]] : [];
+  const gap = day.filled ? "filled in" : day.horizon ? "no forecast" : "not observed";
+  if (day.filled || painted.map.some(Number.isNaN)) keys.push([gap, content.map.isGrid ? "hatch" : "dashed"]);
+  drawLegend(byId("legend"), content.scales[name], keys);
+}
+
+const ranked = content.ranking && [content.ranking.values, content.ranking.usual].map(unpack);
+
+function showRanking() {
+  if (!ranked) return;
+  const { names, cells: holders } = content.ranking;
+  const [today, normal] = ranked.map((array) => array.subarray(state.step * names.length).slice(0, names.length));
+  const order = [...names.keys()].filter((i) => !Number.isNaN(today[i])).sort((a, b) => today[b] - today[a]);
+  const list = byId("ranking").querySelector("ol");
+  list.replaceChildren();
+  for (const i of state.wholeRanking ? order : order.slice(0, RANKED_AT_FIRST)) {
+    const button = add(add(list, "li"), "button", { type: "button" });
+    add(button, "i", { style: `background: ${colourOf(today[i], content.scales.value)}` });
+    add(button, "span", {}, names[i]);
+    add(button, "b", {}, rounded(today[i]));
+    const change = Math.round(100 * (today[i] / normal[i] - 1));
+    if (content.scales.difference) add(button, "small", {}, normal[i] > 0 ? `${change ? signed(change, String) : 0}%` : "–");
+    button.addEventListener("click", () => choose(holders[i]));
+  }
+  byId("ranking").hidden = !order.length;
+  byId("more").hidden = order.length <= RANKED_AT_FIRST;
+  byId("more").textContent = state.wholeRanking ? "Show fewer" : `Show all ${order.length}`;
+  byId("more").setAttribute("aria-expanded", state.wholeRanking);
+}
+
+// Past forecasts against what was observed, at the horizon of the day shown.
+function showPast(horizon) {
+  const past = content.past[horizon];
+  if (!byId("past")) return;
+  byId("past").hidden = !past?.days.length;
+  if (byId("past").hidden) return;
+  const [made, seen] = [past.forecast, past.observed].map(unpack);
+  const yRange = valueRange([...made, ...seen]);
+  const xRange = [past.days[0] - 1, past.days.at(-1) + 1];
+  const series = createChart(byId("past-series"), { xRange, yRange, yTitle: content.units });
+  const text = (i) => `${dayName(past.days[i])}: forecast ${rounded(made[i])}, observed ${rounded(seen[i])}`;
+  const along = (array) => past.days.map((day, i) => [day, array[i], i]);
+  series.line(along(seen), COLOURS.ink, { opacity: 0.25, "stroke-width": 1 }, 1);
+  series.dots(along(seen), COLOURS.ink, (point) => text(point[2]), { r: 2 });
+  series.line(along(made), COLOURS.warm, { "stroke-width": 1.6 });
+  const scatter = createChart(byId("past-scatter"), { xRange: yRange, yRange, yTitle: "Observed", xTitle: "Forecast" });
+  scatter.line(yRange.map((value) => [value, value]), COLOURS.muted, { "stroke-dasharray": "4 3" });
+  scatter.dots(past.days.map((_, i) => [made[i], seen[i], i]), COLOURS.warm, (point) => text(point[2]), { r: 3, opacity: 0.5 });
+}
+
+function showDay(step) {
+  state.step = step;
+  dayInputs[step].checked = true;
+  const [chip, strip] = [dayInputs[step].parentElement, dayInputs[step].closest("fieldset")];
+  strip.scrollLeft = chip.offsetLeft - (strip.clientWidth - chip.offsetWidth) / 2;
+  const horizon = content.days[step].horizon || content.days[lead].horizon;
+  for (const [key, wanted] of [["day", step], ["horizon", horizon]]) {
+    for (const part of document.querySelectorAll(`[data-${key}]`)) {
+      part.classList.toggle("shown", Number(part.dataset[key]) === wanted);
     }
+  }
+  showMap();
+  showRanking();
+  showPast(horizon);
+}
+
+function choose(cell) {
+  state.cell = cell;
+  showMap();
+  // Beside the map there is room for both. On a phone, scrolling would take the map away.
+  const beside = getComputedStyle(document.querySelector(".explorer")).position === "sticky";
+  if (cell !== null && beside) byId("series").scrollIntoView({ block: "nearest" });
+}
+
+function play(on) {
+  clearInterval(state.timer);
+  const next = () => showDay((state.step + 1) % content.days.length);
+  state.timer = on ? setInterval(next, PLAY_MILLISECONDS) : null;
+  byId("play").setAttribute("aria-pressed", on);
+  if (on) next();
+}
+
+dayInputs.forEach((input, step) =>
+  input.addEventListener("change", () => {
+    play(false);
+    showDay(step);
+  }),
+);
+for (const input of layerInputs) {
+  input.addEventListener("click", () => {
+    state.layer = input.value;
+    showMap();
   });
-  draw(outline, "path", { class: "over", d: data.outline, stroke: "#fff", "stroke-width": 2.2, opacity: 0.45 });
-  draw(outline, "path", { class: "over", d: data.outline, stroke: "#1c2430", "stroke-width": 0.9, opacity: 0.75 });
-  draw(map, "g", { id: "arrows", class: "over" });
-  byId("ramp").style.background = `linear-gradient(to right, ${data.colours})`;
-  byId("low").textContent = number(low);
-  byId("high").textContent = `${number(high)} ${data.units}`;
-  byId("map-caption").textContent =
-    `${data.fieldName}; north is up.` +
-    (field.some(Number.isNaN) ? ` Hatched ${data.place}s have no value.` : "") +
-    (data.links ? " Black arrows are positive links and blue ones negative; thicker is stronger." : "");
 }
-
-// Shows the whole map, or on a large one the chosen cell's surroundings.
-function frame(cell) {
-  const close = cells > WHOLE_MAP_CELLS && byId("zoom").checked;
-  const share = close ? Math.sqrt(CLOSE_UP_CELLS / cells) : 1;
-  const [width, height] = [data.width * share, data.height * share];
-  const [x, y] = position(cell);
-  const left = Math.max(0, Math.min(x - width / 2, data.width - width));
-  const top = Math.max(0, Math.min(y - height / 2, data.height - height));
-  byId("map").setAttribute("viewBox", [left, top, width, height].join(" "));
-}
-
-function drawArrow(from, to, thickness, colour, pixel) {
-  const [[x1, y1], [x2, y2]] = [position(from), position(to)];
-  const length = Math.hypot(x2 - x1, y2 - y1);
-  if (!length) return;
-  // A slight bend, or arrows along one row would hide each other.
-  const [bendX, bendY] = [(x1 + x2) / 2 - 0.14 * (y2 - y1), (y1 + y2) / 2 + 0.14 * (x2 - x1)];
-  const head = Math.min((6 + 1.7 * thickness) * pixel, length / 2);
-  const last = Math.hypot(x2 - bendX, y2 - bendY);
-  const [dx, dy] = [((x2 - bendX) / last) * head, ((y2 - bendY) / last) * head];
-  const [neckX, neckY] = [x2 - dx, y2 - dy];
-  const shaft = `M${x1},${y1}Q${bendX},${bendY} ${neckX + dx / 8},${neckY + dy / 8}`;
-  const tip = `M${x2},${y2}L${neckX - dy / 2},${neckY + dx / 2}L${neckX + dy / 2},${neckY - dx / 2}Z`;
-  const arrow = draw(byId("arrows"), "g", { "data-from": from, "data-to": to });
-  draw(arrow, "path", { d: shaft + tip, stroke: "#fff", "stroke-width": 1.4 });
-  draw(arrow, "path", { d: shaft, stroke: "#fff", "stroke-width": thickness + 1.4 });
-  draw(arrow, "path", { d: shaft, stroke: colour, "stroke-width": thickness });
-  draw(arrow, "path", { d: tip, fill: colour });
-}
-
-function whereFrom(cell, other) {
-  const [[x1, y1], [x2, y2]] = [position(cell), position(other)];
-  const km = Math.hypot(x2 - x1, y2 - y1) * data.kmPerUnit;
-  if (km < 0.05) return "same place";
-  const eighth = Math.round(Math.atan2(x2 - x1, y1 - y2) / (Math.PI / 4));
-  return `${km.toFixed(km < 9.95 ? 1 : 0)} km ${COMPASS[(eighth + 8) % 8]}`;
-}
-
-function showLinks(cell, pixel) {
-  const { source, target, value, size, share } = links[checked("matrix")];
-  const outward = checked("end") === "source";
-  const [here, there] = outward ? [source, target] : [target, source];
-  const mine = [];
-  here.forEach((end, link) => end === cell && mine.push(link));
-  const own = mine.find((link) => there[link] === cell);
-  const shown = mine
-    .filter((link) => link !== own)
-    .sort((a, b) => size[b] - size[a])
-    .slice(0, data.linksPerCell);
-  const body = byId("links").tBodies[0];
-  body.replaceChildren();
-  for (const link of shown) {
-    const row = body.insertRow();
-    const texts = [data.names[there[link]], whereFrom(cell, there[link]), signed(value[link])];
-    if (share) texts.push(`${Math.round(100 * share[link])}%`);
-    for (const text of texts) row.insertCell().textContent = text;
-    row.cells[2].className = value[link] < 0 ? "negative" : "";
-  }
-  for (const link of [...shown].reverse()) {
-    const thickness = Math.max(1.2, (5 * size[link]) / size[shown[0]]);
-    drawArrow(source[link], target[link], thickness, value[link] < 0 ? "#1f78d1" : "#1c2430", pixel);
-  }
-  byId("other-end").textContent = outward ? "To" : "From";
-  byId("links-note").textContent =
-    (shown.length ? "" : "No link of this kind was selected here. ") +
-    (own === undefined ? "" : `Link to itself a day later: ${signed(value[own])}. `) +
-    (share && shown.length ? "“Selected” is the share of backtest windows that kept the link." : "");
-}
-
-// One cell's values out of an array laid out as (block, day, cell).
-function along(values, days, cell, block = 0) {
-  return days.map((day, step) => [day, values[(block * days.length + step) * cells + cell]]);
-}
-
-function roundTicks(low, high) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / 4));
-  const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) <= 5);
-  const first = Math.ceil(low / step);
-  const count = Math.floor(high / step) - first + 1;
-  return Array.from({ length: count }, (_, i) => Number(((first + i) * step).toPrecision(6)));
-}
-
-function showSeries(cell) {
-  const chart = byId("series");
-  chart.replaceChildren();
-  const { width, height } = chart.getBoundingClientRect();
-  const past = observed ? along(observed, data.observed.days, cell) : [];
-  const ahead = centre ? along(centre, data.forecast.days, cell) : [];
-  const bands = (centre ? [0, 1] : []).map((level) =>
-    [lower, upper].map((bound) => along(bound, data.forecast.days, cell, level)),
-  );
-  const points = [...past, ...ahead, ...bands.flat(2)];
-  const values = points.map(([, value]) => value).filter(Number.isFinite);
-  if (!values.length) return void draw(chart, "text", { x: 0, y: 40 }, "Nothing was observed here lately.");
-  const days = points.map(([day]) => day);
-  const [first, last] = [Math.min(...days) - 1, Math.max(...days) + 1];
-  const margin = 0.05 * (Math.max(...values) - Math.min(...values)) || Math.abs(values[0]) || 1;
-  const [low, high] = [Math.min(...values) - margin, Math.max(...values) + margin];
-  const x = (day) => 38 + ((day - first) / (last - first)) * (width - 40);
-  const y = (value) => height - 22 - ((value - low) / (high - low)) * (height - 44);
-  draw(chart, "text", { x: 0, y: 11 }, data.units);
-  for (const tick of roundTicks(low, high)) {
-    draw(chart, "path", { d: `M38,${y(tick)}H${width}`, stroke: "#e4e8ed" });
-    draw(chart, "text", { x: 32, y: y(tick) + 4, "text-anchor": "end" }, tick);
-  }
-  for (let day = last - 1; day > first; day -= Math.ceil((last - first) / 4)) {
-    const anchor = x(day) > width - 24 ? "end" : "middle";
-    draw(chart, "path", { d: `M${x(day)},${height - 22}v4`, stroke: "#5b6675" });
-    draw(chart, "text", { x: x(day), y: height - 4, "text-anchor": anchor }, dayName(day));
-  }
-  for (const band of bands.filter((bounds) => bounds.flat(2).every(Number.isFinite))) {
-    const [bottom, top] = band.map((bound) => [
-      [bound[0][0] - 0.5, bound[0][1]],
-      ...bound,
-      [bound.at(-1)[0] + 0.5, bound.at(-1)[1]],
-    ]);
-    const corners = [...bottom, ...top.reverse()].map(([day, value]) => [x(day), y(value)]);
-    draw(chart, "polygon", { points: corners.join(" "), fill: "#b8431f", opacity: 0.18 });
-  }
-  for (const [series, colour] of [[past, "#1c2430"], [ahead, "#b8431f"]]) {
-    let line = "";
-    series.forEach(([day, value], step) => {
-      if (Number.isNaN(value)) return;
-      line += `${step && !Number.isNaN(series[step - 1][1]) ? "L" : "M"}${x(day)},${y(value)}`;
-      const dot = draw(chart, "circle", { cx: x(day), cy: y(value), r: 2.4, fill: colour });
-      draw(dot, "title", {}, `${dayName(day)}: ${number(value)} ${data.units}`);
-    });
-    draw(chart, "path", { d: line, stroke: colour, "stroke-width": 1.2, fill: "none" });
-  }
-}
-
-function summary(cell) {
-  if (Number.isNaN(field[cell])) return `${data.fieldName}: none, for lack of observations.`;
-  const text = `${data.fieldName}: ${number(field[cell])} ${data.units}`;
-  const at = centre && data.forecast.step * cells + cell;
-  if (!centre || Number.isNaN(lower[at])) return `${text}.`;
-  return `${text} (80% interval ${number(lower[at])} to ${number(upper[at])}).`;
-}
-
-function show() {
-  const cell = byId("chosen").selectedIndex;
-  frame(cell);
-  const pixel = 1 / (byId("map").getScreenCTM()?.a || 1);
-  byId("arrows").replaceChildren();
-  if (data.links) showLinks(cell, pixel);
-  const [cx, cy] = position(cell);
-  draw(byId("arrows"), "circle", { cx, cy, r: 5.5 * pixel, fill: "#fff", stroke: "#1c2430", "stroke-width": 2.5 });
-  byId("summary").textContent = summary(cell);
-  showSeries(cell);
-}
-
-const options = document.createDocumentFragment();
-data.names.forEach((name, cell) => options.append(new Option(name, cell)));
-byId("chosen").append(options);
-byId("chosen").selectedIndex = data.start;
-byId("zoom").parentElement.hidden = cells <= WHOLE_MAP_CELLS;
-byId("map").addEventListener("click", (event) => {
-  const inverse = byId("map").getScreenCTM().inverse();
-  const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(inverse);
-  byId("chosen").selectedIndex = nearest(point.x, point.y);
-  show();
+byId("play").addEventListener("click", () => play(!state.timer));
+byId("close").addEventListener("click", () => choose(null));
+byId("link-kind")?.addEventListener("change", showMap);
+byId("more")?.addEventListener("click", () => {
+  state.wholeRanking = !state.wholeRanking;
+  showRanking();
 });
-byId("explore").addEventListener("change", show);
-window.addEventListener("resize", show);
-drawMap();
-show();
+window.addEventListener("resize", () => showDay(state.step));
+showDay(lead);

@@ -1,124 +1,172 @@
-"""The data behind the report's interactive map, packed to stay small on a large grid."""
+"""The data behind the report's interactive map and charts, for explorer.js."""
 
-import base64
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import to_hex
-from numpy.typing import NDArray
+from scipy import sparse
 
-from no2splash.outputs import geometry, wording
-from no2splash.outputs.figures.style import AMOUNT
-from no2splash.outputs.geometry import Floats
-from no2splash.outputs.links import ARROWS_PER_CELL, MATRICES, central_cell, read_links
+from no2splash.arrays import Floats
+from no2splash.outputs import geometry, outlook, places, scales, wording
+from no2splash.outputs.districts import cell_weights
+from no2splash.outputs.figures import style
+from no2splash.outputs.links import (
+    ARROWS_PER_CELL,
+    TYPICAL_WIND_SPEED,
+    every_link,
+    used_matrices,
+    wind_slopes,
+)
+from no2splash.outputs.page.days import Day
+from no2splash.outputs.page.map_content import base_map, colour_scale
+from no2splash.outputs.page.packing import day_numbers, pack, pack_integers
+from no2splash.outputs.trust import Skill
 from no2splash.outputs.windows import windows_compared
 from no2splash.panel import flatten
 
-MAP_WIDTH = 1000
-_GAP = 0xFFFF
-_VALUES_BUDGET, _FEWEST_DAYS, _MOST_DAYS = 400_000, 14, 45
+_VALUES_BUDGET, _FEWEST_DAYS, _MOST_DAYS = 400_000, 14, 35
 _LINKS_BUDGET, _FEWEST_LINKS = 60_000, 4
 
 
-def payload(
+def content(
+    days: list[Day],
     observed: xr.Dataset | None,
     forecast: xr.Dataset | None,
-    step: int,
     linked: tuple[xr.Dataset, str] | None,
+    names: places.Places,
     boundary: gpd.GeoDataFrame | None,
 ) -> dict[str, Any]:
-    """What explorer.js draws. The map shows the forecast's `step`, or else the observed mean."""
+    """Arrays are laid out as (day, cell), the forecast's bounds as (level, day, cell)."""
     data = forecast if forecast is not None else observed
     assert data is not None
-    factor, units = wording.shown_units(data)
-    field = factor * flatten(data["no2"].mean("time") if forecast is None else data["no2"][step])
-    content = _map(data, boundary) | {
-        "units": units,
-        "place": wording.place(data),
-        "names": geometry.cell_names(data),
-        "start": central_cell(data),
-        "field": _pack(field),
-        "fieldName": "Mean observed"
-        if forecast is None
-        else f"Forecast for {wording.date(forecast['time'].values[step])}",
-        "colours": [to_hex(colour) for colour in AMOUNT(np.linspace(0, 1, 64))],
+    maps = np.stack([day.outlook.values for day in days])
+    usual = np.stack([day.outlook.usual_values for day in days])
+    found: dict[str, Any] = {
+        "map": base_map(data, names, boundary),
+        "units": wording.shown_units(data)[1],
+        "limit": scales.guideline(data),
+        "positions": geometry.cell_names(data) if geometry.is_grid(data) else None,
+        "days": [_day(day) for day in days],
+        "values": pack(maps),
+        "usual": pack(usual),
+        "scales": _scales(data, forecast, scales.history(observed, forecast)),
+        "ranking": _ranking(data, names, boundary, maps, usual),
+        "past": {day.horizon: _past(day.skill) for day in days if day.skill is not None},
     }
     if observed is not None:
-        days = int(np.clip(_VALUES_BUDGET // field.size, _FEWEST_DAYS, _MOST_DAYS))
-        recent = observed["no2"][-days:]
-        content["observed"] = {"days": _days(recent), "values": _pack(factor * flatten(recent))}
+        length = int(np.clip(_VALUES_BUDGET // maps.shape[1], _FEWEST_DAYS, _MOST_DAYS))
+        last = days[-1].outlook.day
+        recent = observed[["no2"]].sel(time=slice(last - pd.Timedelta(days=length + 6), last))
+        if (recent := recent.isel(time=slice(-length, None))).sizes["time"]:
+            values = pack(outlook.shown(recent, "no2"))
+            found["observed"] = {"days": day_numbers(recent.indexes["time"]), "values": values}
     if forecast is not None:
-        content["forecast"] = {"days": _days(forecast), "step": step} | {
-            name: _pack(factor * flatten(forecast[name])) for name in ("no2", "lower", "upper")
-        }
+        found["forecast"] = _forecast(forecast)
     if linked is not None:
-        per_cell = int(np.clip(_LINKS_BUDGET // field.size, _FEWEST_LINKS, ARROWS_PER_CELL))
-        content["linksPerCell"] = per_cell
-        content["links"] = {matrix: _links(*linked, matrix, per_cell) for matrix in MATRICES}
-    return content
+        per_cell = int(np.clip(_LINKS_BUDGET // maps.shape[1], _FEWEST_LINKS, ARROWS_PER_CELL))
+        found["linksPerCell"] = per_cell
+        found["links"] = {m: _links(*linked, m, per_cell) for m in used_matrices(*linked)}
+    return found
 
 
-def _map(data: xr.Dataset, boundary: gpd.GeoDataFrame | None) -> dict[str, Any]:
-    """Cells and outlines in the units of the drawing, whose y runs down from the north."""
-    west, south, east, north = geometry.extent(data)
-    x_scale = MAP_WIDTH / (east - west)
-    y_scale = x_scale / geometry.east_scale(data)
-
-    def x(lon: Floats) -> list[float]:
-        return ((lon - west) * x_scale).round(1).tolist()
-
-    def y(lat: Floats) -> list[float]:
-        return ((north - lat) * y_scale).round(1).tolist()
-
-    if geometry.is_grid(data):
-        lon, lat = geometry.edges(data, "lon"), geometry.edges(data, "lat")
-    else:
-        lon, lat = geometry.positions(data).T
-    lines = [] if boundary is None else geometry.outlines(boundary, data)
+def _day(day: Day) -> dict[str, Any]:
+    view = day.outlook
     return {
-        "width": MAP_WIDTH,
-        "height": (north - south) * y_scale,
-        "kmPerUnit": geometry.KM_PER_DEGREE / y_scale,
-        "x": x(lon),
-        "y": y(lat),
-        "outline": "".join(
-            "M" + " ".join(map("{:g},{:g}".format, x(line[:, 0]), y(line[:, 1]))) for line in lines
-        ),
+        "number": day_numbers(pd.DatetimeIndex([view.day]))[0],
+        "horizon": day.horizon,
+        "filled": day.filled,
+        "highest": view.highest,
+        "rise": view.rise,
     }
+
+
+def _forecast(forecast: xr.Dataset) -> dict[str, Any]:
+    packed: dict[str, Any] = {
+        name: pack(outlook.shown(forecast, name)) for name in ("lower", "upper")
+    }
+    if "chance_high" in forecast:
+        packed["chance"] = pack(100 * flatten(forecast["chance_high"]))
+        packed["high"] = pack(outlook.shown(forecast, "high"))
+    if np.isfinite(wind := outlook.winds(forecast)).any():
+        packed["wind"] = pack(wind)
+    return packed
+
+
+def _scales(data: xr.Dataset, forecast: xr.Dataset | None, history: Floats) -> dict[str, Any]:
+    """The layers that there are data for, in the order of their tabs."""
+    units, limit = wording.shown_units(data)[1], scales.guideline(data)
+    what = "NO₂ column (not ground level)" if wording.is_column(data) else "NO₂"
+    breaks = scales.value_breaks(history, limit)
+    layers = {"value": colour_scale(f"{what}, {units}", style.AMOUNT, breaks, limit=limit)}
+    if forecast is None:
+        return layers
+    if "usual" in forecast:
+        title = f"Below or above usual for the season, {units}"
+        layers["difference"] = colour_scale(title, style.SIGNED, scales.difference_breaks(history))
+    if "chance_high" in forecast and forecast["chance_high"].notnull().any():
+        event = wording.high_day(forecast)
+        title = f"Chance of {event}" + " (normally 1 in 10)" * (wording.threshold(forecast) is None)
+        layers["chance"] = colour_scale(f"{title}, %", style.CHANCE, scales.CHANCE_BREAKS, unit="%")
+    if forecast["lower"].notnull().any():
+        title = f"Give or take, on four days in five, {units}"
+        layers["uncertainty"] = colour_scale(title, style.SPREAD, scales.spread_breaks(history))
+    return layers
+
+
+def _ranking(
+    data: xr.Dataset,
+    names: places.Places,
+    boundary: gpd.GeoDataFrame | None,
+    maps: Floats,
+    usual: Floats,
+) -> dict[str, Any] | None:
+    """The user's districts, else the sites, else the largest towns, with their values by day."""
+    count = maps.shape[1]
+    districts = {} if boundary is None else places.named_districts(boundary, data)
+    weights = cell_weights(np.array(list(districts.values())), data) if districts else None
+    if weights is not None and weights.nnz:
+        kind, labels, cells = "district", list(districts), weights.argmax(axis=1)
+    else:
+        kind, cells = "site", np.arange(count)
+        labels = [names.name(cell) for cell in range(count)]
+        if geometry.is_grid(data):
+            towns = names.town_cells()
+            kind, labels, cells = "town", list(towns), np.array(list(towns.values()), int)
+        weights = sparse.eye_array(count, format="csr")[cells]
+    if len(labels) < 2:
+        return None
+
+    def means(values: Floats) -> dict[str, Any]:
+        known = np.isfinite(maps + values)
+        with np.errstate(invalid="ignore"):
+            return pack((weights @ np.where(known, values, 0).T / (weights @ known.T)).T)
+
+    return {"kind": kind, "names": labels, "cells": cells.tolist()} | {
+        "values": means(maps),
+        "usual": means(usual),
+    }
+
+
+def _past(skill: Skill) -> dict[str, Any]:
+    series = {name: pack(skill.past[name].to_numpy()) for name in ("forecast", "observed")}
+    return series | {"days": day_numbers(skill.past.index)}
 
 
 def _links(data: xr.Dataset, model: str, matrix: str, per_cell: int) -> dict[str, Any]:
     """Each cell's strongest links, outward and inward, and its link to itself."""
-    every = read_links(data, matrix, model)
-    own = every.where(every.source == every.target)
-    links = every.between_cells()
-    links = links.where(
-        links.strongest(links.source, per_cell) | links.strongest(links.target, per_cell)
-    )
-    packed = {
-        name: np.concatenate([getattr(links, name), getattr(own, name)]) for name in vars(links)
-    }
-    return {end: _base64(packed[end].astype("<u4")) for end in ("source", "target")} | {
-        name: _pack(packed[name])
-        for name in (("value", "size", "share") if windows_compared(data, model) else ("value",))
-    }
-
-
-def _days(data: xr.Dataset | xr.DataArray) -> list[int]:
-    """Days since 1970."""
-    return (data.indexes["time"] - pd.Timestamp(0)).days.tolist()
-
-
-def _pack(values: Floats) -> dict[str, Any]:
-    """Two bytes a value, in even steps between the least and the greatest."""
-    seen = np.isfinite(values)
-    low, high = (float(values[seen].min()), float(values[seen].max())) if seen.any() else (0, 0)
-    steps = np.where(seen, np.round((values - low) / ((high - low) or 1) * (_GAP - 1)), _GAP)
-    return {"low": low, "high": high, "steps": _base64(steps.astype("<u2"))}
-
-
-def _base64(array: NDArray[Any]) -> str:
-    return base64.b64encode(array.tobytes()).decode()
+    links = every_link(data, matrix, model)
+    arrays = {"value": links.value}
+    if windows_compared(data, model):
+        arrays |= {"size": links.size, "share": links.share}
+    if matrix == "B" and (slopes := list(wind_slopes(data, model).values())):
+        arrays |= {"perU": slopes[0], "perV": slopes[1]}
+        links = replace(links, size=links.size + TYPICAL_WIND_SPEED * np.hypot(*slopes))
+    own = links.source == links.target
+    others = replace(links, size=np.where(own, 0, links.size))
+    strong = others.strongest(links.source, per_cell) | others.strongest(links.target, per_cell)
+    keep = (own | strong) & (links.size > 0)
+    ends = {end: pack_integers(getattr(links, end)[keep]) for end in ("source", "target")}
+    return ends | {name: pack(values[keep]) for name, values in arrays.items()}

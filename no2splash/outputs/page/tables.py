@@ -8,9 +8,19 @@ import xarray as xr
 
 from no2splash.forecasting.result import BacktestResult
 from no2splash.outputs import wording
-from no2splash.outputs.page.answers import Comparison, issued_against
+from no2splash.outputs.page.days import Day
+from no2splash.outputs.trust import pooled
+from no2splash.outputs.verdicts import Comparison, issued_against
 from no2splash.outputs.windows import count_windows, reference_in_text
-from no2splash.outputs.wording import count, date, model_in_text, model_name, number
+from no2splash.outputs.wording import (
+    count,
+    date,
+    model_in_text,
+    model_name,
+    number,
+    percent,
+    rounded,
+)
 
 _RATIOS = "Ratios of mean {} error: below 1 is better, and * marks a Diebold-Mariano p below 0.05."
 _TROUBLE = {
@@ -30,30 +40,32 @@ class Table(NamedTuple):
     """Last rows, which hold a name and a sentence in place of figures."""
 
 
-def forecast_days(forecast: xr.Dataset) -> Table:
+def forecast_days(forecast: xr.Dataset, days: list[Day]) -> Table:
     factor, units = wording.shown_units(forecast)
-    mean, lower, upper = (
-        factor * forecast[f"region_{name}"].to_numpy() for name in ("mean", "lower", "upper")
-    )
+    lower, upper = (factor * forecast[f"region_{end}"].to_numpy() for end in ("lower", "upper"))
+    ahead = [day.outlook for day in days if day.horizon]
+    columns = {
+        "Day": [f"{view.day:%a} {view.day.day} {view.day:%b}" for view in ahead],
+        "Forecast": [rounded(view.mean) for view in ahead],
+    }
+    if "usual" in forecast:
+        columns["Against usual"] = [percent(view.ratio - 1, signed=True) for view in ahead]
+    for level, lows, highs in zip(forecast["level"].to_numpy(), lower, upper, strict=True):
+        columns[f"{level}% interval"] = list(map(wording.span, lows, highs))
     return Table(
-        f"Mean over the area, in {units}",
-        ["Day", "Forecast", *(f"{level}% interval" for level in forecast["level"].to_numpy())],
-        [
-            [f"{day:%a} {day.day} {day:%b}", number(mean[step])]
-            + [
-                f"{number(a)} to {number(b)}" if np.isfinite(a) else "–"
-                for a, b in zip(lower[:, step], upper[:, step], strict=True)
-            ]
-            for step, day in enumerate(forecast.indexes["time"])
-        ],
+        f"Area average, in {units}",
+        list(columns),
+        [list(row) for row in zip(*columns.values(), strict=True)],
+        "An 80% interval should hold the observed value on four days in five.",
     )
 
 
-def score_tables(backtest: BacktestResult) -> list[Table]:
-    """Squared error one day ahead, then the further horizons and absolute error."""
+def score_tables(backtest: BacktestResult, first: int = 1) -> list[Table]:
+    """Squared error at the horizon `first`, then the other horizons and absolute error."""
     groups = backtest.scores.groupby(["loss", "horizon"], sort=False)
     tables = {key: _scores(backtest.data, rows, *key) for key, rows in groups}
-    return [tables[key] for key in sorted(tables, key=lambda key: (key[0] != "squared", key[1]))]
+    order = sorted(tables, key=lambda key: (key[0] != "squared", key[1] != first, key[1]))
+    return [tables[key] for key in order]
 
 
 def _scores(data: xr.Dataset, rows: pd.DataFrame, loss: str, horizon: int) -> Table:
@@ -61,7 +73,7 @@ def _scores(data: xr.Dataset, rows: pd.DataFrame, loss: str, horizon: int) -> Ta
     reference, places = data.attrs["reference"], f"{wording.place(data)}s".capitalize()
     columns = {
         name: (f"ratio_to_{name}", f"dm_p_value_{name}")
-        for name in ("const", "level")
+        for name in wording.BASELINES
         if name in wording.model_list(data)
     } | {reference: ("ratio", "dm_p_value")}
     unscored = {name: why for name in rows["model"] if (why := _why_unscored(data, name))}
@@ -69,11 +81,13 @@ def _scores(data: xr.Dataset, rows: pd.DataFrame, loss: str, horizon: int) -> Ta
     trouble = [name for name in _TROUBLE if rows[f"{name}_windows"].any()]
     power, error = (0.5, "RMSE") if loss == "squared" else (1, "MAE")
     caption = f"{loss.capitalize()} error, {count(horizon, 'day')} ahead"
-    remarks = tuple((model_name(name), why) for name, why in unscored.items())
+    remarks = tuple((model_name(data, name), why) for name, why in unscored.items())
     if data.sizes["model"] == 1:
-        alone = [[model_name(reference), number(factor * x**power)] for x in rows["value"]]
+        alone = [[model_name(data, reference), number(factor * x**power)] for x in rows["value"]]
         return Table(caption, ["Model", f"{error} ({units})"], alone, remarks=remarks)
-    against = {name: model_in_text(name) for name in columns} | {reference: reference_in_text(data)}
+    against = {name: model_in_text(data, name) for name in columns} | {
+        reference: reference_in_text(data)
+    }
 
     def line(row: dict[str, Any]) -> list[str]:
         wins = [
@@ -81,10 +95,10 @@ def _scores(data: xr.Dataset, rows: pd.DataFrame, loss: str, horizon: int) -> Ta
             f"{row['significant_wins']:,} ({row['significant_wins_fdr']:,})",
         ]
         return [
-            model_name(row["model"]),
+            model_name(data, row["model"]),
             number(factor * row["value"] ** power),
             *(
-                "–" if name == row["model"] else _ratio(Comparison(row[ratio], row[p_value]))
+                "–" if name == row["model"] else Comparison(row[ratio], row[p_value]).text
                 for name, (ratio, p_value) in columns.items()
             ),
             *(["–", "–"] if row["model"] == reference else wins),
@@ -129,10 +143,6 @@ def _why_unscored(data: xr.Dataset, model: str) -> str:
 def track_record(record: pd.DataFrame, data: xr.Dataset) -> Table:
     factor, units = wording.shown_units(data)
 
-    def pooled(rows: pd.DataFrame, column: str) -> float:
-        rows = rows.dropna(subset=column)
-        return np.average(rows[column], weights=rows["scored"]) if len(rows) else np.nan
-
     return Table(
         "Forecasts as issued, scored against what arrived later",
         [
@@ -149,24 +159,13 @@ def track_record(record: pd.DataFrame, data: xr.Dataset) -> Table:
                 count(horizon, "day"),
                 str(len(rows)),
                 number(factor * pooled(rows, "mse") ** 0.5),
-                *(_ratio(issued_against(rows, name, horizon)) for name in ("const", "level")),
-                *(_percent(pooled(rows, f"coverage_{level}")) for level in (80, 95)),
+                *(issued_against(rows, name, horizon).text for name in wording.BASELINES),
+                *(percent(pooled(rows, f"coverage_{level}")) for level in (80, 95)),
             ]
             for horizon, rows in record[record["scored"] > 0].groupby("horizon")
         ],
         _RATIOS.format("squared"),
     )
-
-
-def _ratio(comparison: Comparison) -> str:
-    if not np.isfinite(comparison.ratio):
-        return "–"
-    ratio = f"{comparison.ratio:.3f}" if comparison.ratio < 10 else number(comparison.ratio)
-    return ratio + ("*" if comparison.clear else "")
-
-
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if np.isfinite(share) else "–"
 
 
 def settings(
@@ -187,11 +186,11 @@ def settings(
     if forecast is not None:
         fit = {name: forecast.attrs.get(name, np.nan) for name in ("penalty", "spectral_radius")}
         lines["Forecast"] = ", ".join(
-            [model_name(forecast.attrs["model"]), recipe(forecast)]
+            [model_name(forecast, forecast.attrs["model"]), recipe(forecast)]
             + [f"{name.replace('_', ' ')} {x:.2g}" for name, x in fit.items() if np.isfinite(x)]
         )
         if "exog" in forecast.dims:
-            lines["Exogenous series"] = ", ".join(map(str, forecast["exog"].to_numpy()))
+            lines["Weather"] = ", ".join(map(str, forecast["exog"].to_numpy()))
     if backtest is not None:
         data = backtest.data
         lines["Backtest"] = f"{span(data)}, {recipe(data)}, {count(data.sizes['origin'], 'fit')}"

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from no2splash.outputs.page import answers, tables
+from no2splash.outputs import verdicts
+from no2splash.outputs.page import tables
 from tests.outputs.results import grid_panel, known_backtest, known_forecast, track_record
 
 PANEL = grid_panel()
@@ -36,14 +37,14 @@ FORECAST = known_forecast(PANEL)
     ],
 )
 def test_the_verdict_claims_only_what_the_tests_support(errors, headline, tone):
-    answer = answers.about_backtest(known_backtest(PANEL, errors), None)
+    answer = verdicts.about_backtest(known_backtest(PANEL, errors), None)
     assert (answer.headline, answer.tone) == (headline, tone)
 
 
 def test_the_verdict_gives_its_figures_and_says_whose_they_are():
     backtest = known_backtest(PANEL)
     backtest.data["failed"] = backtest.data["failed"] + [1, 0, 0, 0]
-    detail = answers.about_backtest(backtest, FORECAST.assign_attrs(model="level")).detail
+    detail = verdicts.about_backtest(backtest, FORECAST.assign_attrs(model="level")).detail
     errors = ((backtest.data["forecast"] - backtest.data["observed"]) ** 2).mean(
         ["horizon", "time", "lat", "lon"]
     )
@@ -66,7 +67,7 @@ def in_windows(backtest, model, count, **diagnostics):
 def test_a_model_that_the_guard_mostly_refused_gets_no_credit(refused, own_score):
     backtest = known_backtest(PANEL, {"gmwy": 5, "const": 9, "level": 8})
     in_windows(backtest, "gmwy", refused, spectral_radius=0, guarded=1)
-    headline = answers.about_backtest(backtest, None).headline
+    headline = verdicts.about_backtest(backtest, None).headline
     table = tables.score_tables(backtest)[0]
     assert ("has beaten" in headline) == own_score
     assert ("no skill of its own" in headline) != own_score
@@ -76,19 +77,19 @@ def test_a_model_that_the_guard_mostly_refused_gets_no_credit(refused, own_score
 
 def test_a_refused_reference_is_called_a_stand_in():
     backtest = in_windows(known_backtest(PANEL), "pvar", 4, spectral_radius=0, guarded=1)
-    assert "the stand-in for PVAR's" in answers.about_backtest(backtest, None).detail
+    assert "the stand-in for PVAR's" in verdicts.about_backtest(backtest, None).detail
     assert "Against the stand-in for PVAR" in tables.score_tables(backtest)[0].header
 
 
 def test_a_model_that_never_selected_a_link_has_added_nothing():
     backtest = in_windows(known_backtest(PANEL), "splash", 4, spectral_radius=0, penalty=1)
-    assert "added nothing" in answers.about_backtest(backtest, None).headline
+    assert "added nothing" in verdicts.about_backtest(backtest, None).headline
 
 
 def test_the_papers_protocol_has_only_one_baseline():
     backtest = known_backtest(PANEL)
     backtest.data.attrs["protocol"] = "paper"
-    answer = answers.about_backtest(backtest, FORECAST)
+    answer = verdicts.about_backtest(backtest, FORECAST)
     assert answer.headline == "SPLASH has beaten the window mean here"
     assert "and the forecast the operational one" in answer.detail
 
@@ -99,36 +100,61 @@ def test_a_lone_model_is_not_compared_with_itself():
     assert float(table.rows[0][1]) == pytest.approx(5, rel=0.05)
 
 
-def test_a_flat_forecast_has_no_highest_cell():
-    flat = FORECAST.assign(no2=xr.full_like(FORECAST["no2"], 5e-5))
-    assert "highest" not in answers.about_forecast(flat, pd.Timestamp("2024-02-29")).detail
-
-
 @pytest.mark.parametrize(("days", "start"), [(5, "Too few days"), (40, "SPLASH has beaten both")])
 def test_a_track_record_needs_enough_days(days, start):
-    answer = answers.about_track_record(track_record(days).assign(replayed=np.arange(days) < 3))
+    record = track_record(days).assign(replayed=np.arange(days) < 3)
+    answer = verdicts.about_track_record(record, FORECAST)
     assert answer.headline.startswith(start)
     assert "3 of the forecasts were replayed" in answer.detail
 
 
 @pytest.mark.parametrize(
-    ("today", "day", "age", "tone"),
+    ("today", "age", "tone"),
     [
-        ("2024-02-29", "tomorrow, Friday 1 March 2024", "from today", "plain"),
-        ("2024-03-01", "tomorrow, Saturday 2 March 2024", "1 day old", "plain"),
-        ("2024-03-02", "today, Saturday 2 March 2024", "2 days old", "plain"),
-        ("2024-03-10", "Friday 1 March 2024", "10 days old", "caution"),
+        ("2024-02-29", "from today", "plain"),
+        ("2024-03-01", "1 day old", "plain"),
+        ("2024-03-10", "10 days old", "caution"),
     ],
 )
-def test_only_tomorrow_is_called_tomorrow(today, day, age, tone):
-    forecast = answers.about_forecast(FORECAST, pd.Timestamp(today))
-    assert forecast.topic == f"Forecast for {day}"
-    assert ("has passed" in forecast.detail) == (tone == "caution")
-    assert "The highest cell is 50.25°N 10.30°E" in forecast.detail
-    data = answers.about_data(PANEL, FORECAST, pd.Timestamp(today))
+def test_old_data_call_for_caution(today, age, tone):
+    data = verdicts.about_data(PANEL, FORECAST, pd.Timestamp(today))
     assert (data.headline, data.tone) == (f"The newest data are {age}", tone)
 
 
 def test_age_counts_from_the_last_observation_and_not_the_last_day():
     cloudy = PANEL.where(PANEL["time"] <= np.datetime64("2024-02-20"))
-    assert "10 days old" in answers.about_data(cloudy, None, pd.Timestamp("2024-03-01")).headline
+    assert "10 days old" in verdicts.about_data(cloudy, None, pd.Timestamp("2024-03-01")).headline
+
+
+def test_the_verdict_is_for_the_horizon_asked():
+    backtest = known_backtest(PANEL, horizon=2)
+    noise = np.random.default_rng(0).normal(0, 2e-5, backtest.data["observed"].shape)
+    backtest.data["forecast"].loc["splash", 2] += noise
+    assert "has beaten both" in verdicts.about_backtest(backtest, FORECAST, 1).headline
+    second = verdicts.about_backtest(backtest, FORECAST, 2)
+    assert "has done worse" in second.headline
+    assert "2 days ahead" in second.detail
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "shown"),
+    [
+        ("state-space", "{}", "state-space"),
+        ("splash-like", "{}", "splash-like"),
+        ("my-trees", '{"my-trees": "Boosted trees"}', "Boosted trees"),
+    ],
+)
+def test_a_users_model_appears_under_its_label_or_else_its_name(name, labels, shown):
+    backtest = known_backtest(PANEL, {"pvar": 6, name: 5, "const": 9, "level": 8})
+    backtest.data.attrs["labels"] = labels
+    assert verdicts.about_backtest(backtest, None).headline.startswith(f"{shown} has beaten both")
+    assert tables.score_tables(backtest)[0].rows[0][0] == shown
+
+
+def test_chances_are_set_against_what_came():
+    data = known_backtest(PANEL).data
+    came = (data["observed"] > data["high"]).mean().item()
+    data["chance_high"] = xr.full_like(data["chance_high"], 0.75)
+    said = verdicts.about_chances(data, "splash", 1)
+    assert f"at 75% on average, and that came in {came:.0%} of cases" in said
+    assert verdicts.about_chances(data.drop_vars("chance_high"), "splash", 1) == ""

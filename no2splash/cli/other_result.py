@@ -1,4 +1,4 @@
-"""A report opens with tomorrow's map and the measured skill; each command makes only one."""
+"""For the report: the forecast that goes with a backtest, and the reverse."""
 
 import logging
 from pathlib import Path
@@ -9,7 +9,7 @@ import xarray as xr
 from no2splash.errors import InputError
 from no2splash.forecasting.forecast import forecast, open_forecast
 from no2splash.forecasting.result import BacktestResult, open_backtest
-from no2splash.outputs.wording import main_model, model_list
+from no2splash.outputs.wording import main_model
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def forecast_beside(
             if stored.attrs.get("panel_digest") == data.attrs["panel_digest"]:
                 return stored
             log.warning("%s is of other data than this backtest. Run `forecast` again.", path)
-        model, protocol = main_model(model_list(data)), data.attrs["protocol"]
+        model, protocol = main_model(data), data.attrs["protocol"]
         return forecast(panel, model, horizon=data.sizes["horizon"], protocol=protocol, **options)
     except InputError as error:
         log.info("The report has no forecast map. %s", error)

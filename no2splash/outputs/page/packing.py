@@ -1,0 +1,33 @@
+"""Arrays packed as text, small enough for a page on a large grid. common.js unpacks them."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from no2splash.arrays import Floats
+
+_GAP = 0xFFFF
+
+
+def pack(values: Floats) -> dict[str, Any]:
+    """Two bytes a value, in even steps between the least and the greatest."""
+    seen = np.isfinite(values)
+    low, high = (float(values[seen].min()), float(values[seen].max())) if seen.any() else (0, 0)
+    steps = np.where(seen, np.round((values - low) / ((high - low) or 1) * (_GAP - 1)), _GAP)
+    return {"low": low, "high": high, "steps": _text(steps, "<u2")}
+
+
+def pack_integers(values: ArrayLike) -> str:
+    return _text(values, "<u4")
+
+
+def day_numbers(days: pd.DatetimeIndex) -> list[int]:
+    """Days since 1970."""
+    return (days - pd.Timestamp(0)).days.tolist()
+
+
+def _text(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
