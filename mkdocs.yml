@@ -11,6 +11,7 @@ nav:
   - How-to:
       - Grid Level-2 granules: how-to/granules.md
       - Import grids and tables: how-to/importing.md
+      - Use the weather: how-to/weather.md
       - Forecast every day: how-to/daily-run.md
   - Reference:
       - Python: reference/python.md

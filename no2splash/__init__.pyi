@@ -26,9 +26,11 @@ from .outputs.report import write_report as write_report
 from .panel import open_panel as open_panel
 from .panel import save_panel as save_panel
 from .simulation.study import simulate as simulate
+from .workflows.check import check_services as check_services
 from .workflows.daily import run_daily as run_daily
 from .workflows.demo import demo as demo
 from .workflows.ingestion import ingest_granules as ingest_granules
 from .workflows.ingestion import plan_ingest as plan_ingest
 from .workflows.status import read_status as read_status
 from .workflows.template import init_config as init_config
+from .workflows.weather import fetch_weather as fetch_weather

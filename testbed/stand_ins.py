@@ -18,12 +18,23 @@ from no2splash.sources.search import Sources
 from testbed.server import Reply, Server, as_json, serve_file
 
 ACCOUNT = {"username": "analyst@example.org", "password": "p&ss wörd=1"}
+GEOTIFF_SUFFIXES = (
+    "_PRODUCT_nitrogendioxide_tropospheric_column_4326.tif",
+    "_PRODUCT_qa_value_4326.tif",
+)
 _FILTER = re.compile(
     r"Collection/Name eq 'SENTINEL-5P' and Attributes/OData\.CSC\.StringAttribute/any\(att:att/Name"
     r" eq 'productType' and att/OData\.CSC\.StringAttribute/Value eq 'L2__NO2___'\) and "
     r"OData\.CSC\.Intersects\(area=geography'SRID=4326;(POLYGON\(\(.*\)\))'\) and "
     r"ContentDate/Start ge (\S+\.\d{3}Z) and ContentDate/Start lt (\S+\.\d{3}Z)"
 )
+_UNKNOWN_VARIABLE = re.compile(r"unknown|wind_[uv]_|(wind|temperature|cloud_fraction)$")
+_UNITS = {
+    "temperature": (1, "°C"),
+    "boundary": (1, "m"),
+    "precipitation": (1, "mm"),
+    "cloud": (1, "%"),
+}
 _EVERYWHERE = shapely.box(-180, -90, 180, 90)
 
 
@@ -137,32 +148,48 @@ class Download(Server):
 
 
 class Meteo(Server):
-    """`value(variable, times, lat, lon)` gives the hours; NaN becomes null."""
+    """`value(variable, times, lat, lon)` gives the hours; NaN becomes null.
+
+    `refusals` maps a service, such as "archive", to the reply that it gives instead.
+    """
 
     def __init__(self):
         super().__init__()
         self.value = lambda variable, times, lat, lon: 5 + 3 * np.sin(times.day_of_year * 1.7)
+        self.refusals, self.calls = {}, []
 
     @property
     def asked(self):
         return [(r.path[1:], r.query["start_date"], r.query["end_date"]) for r in self.requests]
 
     def answer(self, request):
+        if refusal := self.refusals.get(request.path[1:]):
+            return refusal
         query, variables = request.query, request.query["hourly"].split(",")
         lats, lons = ([*map(float, query[key].split(","))] for key in ("latitude", "longitude"))
-        if max(map(abs, lons)) > 180 or any(name.startswith("unknown") for name in variables):
-            return as_json({"error": True, "reason": "Cannot initialize from invalid value"}, 400)
+        if max(map(abs, lons)) > 180 or any(map(_UNKNOWN_VARIABLE.match, variables)):
+            return meteo_error("Cannot initialize from invalid value")
         first, last = (date.fromisoformat(query[key]) for key in ("start_date", "end_date"))
         times = pd.date_range(first, f"{last} 23:00", freq="h")
-        factor, unit = (1, "m/s") if query.get("wind_speed_unit") == "ms" else (3.6, "km/h")
+        self.calls.append(len(lats) * max(1, len(variables) / 10 * max(1, len(times) / 24 / 14)))
+        speed = (1, "m/s") if query.get("wind_speed_unit") == "ms" else (3.6, "km/h")
+        scales = {name: _UNITS.get(name.split("_")[0], speed) for name in variables}
+        scales |= {name: (1, "°") for name in variables if "direction" in name}
         places = []
         for lat, lon in zip(lats, lons, strict=True):
-            hourly = {"time": list(times.strftime("%Y-%m-%dT%H:%M"))}
+            hourly = {"time": np.datetime_as_string(times.to_numpy(), "m").tolist()}
             for name in variables:
-                values = np.broadcast_to(self.value(name, times, lat, lon), times.shape) * factor
-                hourly[name] = [None if np.isnan(value) else float(value) for value in values]
-            places.append({"hourly_units": dict.fromkeys(variables, unit), "hourly": hourly})
+                absent = name.startswith("boundary_layer_height_previous")
+                values = np.nan if absent else self.value(name, times, lat, lon) * scales[name][0]
+                values = np.broadcast_to(np.asarray(values, float), times.shape)
+                hourly[name] = np.where(np.isnan(values), None, values).tolist()
+            units = {name: unit for name, (_, unit) in scales.items()}
+            places.append({"hourly_units": units, "hourly": hourly})
         return as_json(places if len(places) > 1 else places[0])
+
+
+def meteo_error(reason, status=400):
+    return as_json({"error": True, "reason": reason}, status)
 
 
 class Services:
@@ -201,6 +228,11 @@ class Services:
         if mirror is not False:
             self.mirror.objects[mirror_key(name)] = path if mirror is True else mirror
         return name
+
+    def publish_geotiffs(self, name, column, qa, suffixes=GEOTIFF_SUFFIXES):
+        stem = f"COGT/{mirror_key(name).removesuffix('.nc')}"
+        for suffix, content in zip(suffixes, (column, qa), strict=True):
+            self.mirror.objects[stem + suffix] = content
 
     def publish_all(self, paths):
         for path in paths:

@@ -8,11 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
+from no2splash.cli.box import join_box
+from no2splash.cli.encoding import tolerate_any_encoding
 from no2splash.cli.flags import Flags, as_flags, find_flags
 from no2splash.errors import InputError, No2SplashError
 from no2splash.progress import stderr
 
-_COMMANDS = "demo regrid import_ backtest forecast export init ingest run status simulate"
+_COMMANDS = (
+    "demo regrid import_ backtest forecast export init check ingest run status weather simulate"
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -63,7 +67,9 @@ class _Terminal(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit 0: done; 2: bad input or usage; 1: anything else."""
-    terminal = _Terminal(find_flags(app, sys.argv[1:] if arguments is None else arguments))
+    tolerate_any_encoding()
+    arguments = join_box(sys.argv[1:] if arguments is None else arguments)
+    terminal = _Terminal(find_flags(app, arguments))
     logger = logging.getLogger("no2splash")
     logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
@@ -74,5 +80,8 @@ def main(arguments: list[str] | None = None) -> None:
     except No2SplashError as error:
         terminal.say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        terminal.say("Error: Out of memory. Take a smaller area, larger cells or a shorter period.")
+        sys.exit(1)
     finally:
         logger.removeHandler(terminal)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import typer
 
-_ARGUMENT = re.compile(r"`([a-z][a-z_0-9]*)(?:=([^`]+))?`")
+# A name followed by "under [table]" is a key of the configuration.
+_ARGUMENT = re.compile(r"`([a-z][a-z_0-9]*)(?:=([^`]+))?`(?! under \[)")
 
 Flags = dict[str, list[str]]
 """For each argument its flag and, if it is a switch, the flag that turns it off."""

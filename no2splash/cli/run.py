@@ -21,6 +21,10 @@ def command(
     """The daily job: ingest, forecast, score and publish.
 
     Exits with 1, after publishing, when the data are older than `max_age_days`.
+
+    \b
+    Example:
+      no2splash run krakow
     """
     from no2splash.cli.tables import print_forecast
     from no2splash.workflows.archive import REPORT

@@ -15,7 +15,12 @@ def command(
     config: Config,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for monitoring.")] = False,
 ) -> None:
-    """Show a workspace's coverage, freshness, failures and skill."""
+    """Show a workspace's coverage, freshness, failures and skill.
+
+    \b
+    Example:
+      no2splash status krakow
+    """
     from no2splash.workflows.status import read_status
     from no2splash.workflows.status_text import describe_status
 

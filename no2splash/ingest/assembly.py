@@ -4,15 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.errors import InputError, NotEnoughDataError
 from no2splash.grid import MAX_VALUES, Grid
 from no2splash.ingest.contribution import Contribution, Gridding, solar_day
+from no2splash.ingest.day_record import DayRecord, GranuleFacts
+from no2splash.memory import check_memory
 from no2splash.panel import MAX_DAYS
 from no2splash.sources.names import UNKNOWN_STREAM, best_versions
 from no2splash.storage import provenance
@@ -20,6 +23,8 @@ from no2splash.units import COLUMN_UNITS
 
 _SAME_SCANLINE_MS = 100
 """Scanlines are 840 ms or more apart, and two granules may round a time differently."""
+_BYTES_PER_VALUE = 40
+"""While a panel is assembled and written."""
 _LICENSE = "https://sentinels.copernicus.eu/documents/247904/690755/Sentinel_Data_Legal_Notice"
 _DESCRIPTIONS = {
     "no2": {
@@ -36,6 +41,25 @@ _DESCRIPTIONS = {
 }
 
 
+class DailyMaps(NamedTuple):
+    """A `DayRecord` for each day from `first`. The arrays are (day, cell)."""
+
+    first: np.datetime64
+    no2: Floats
+    weight: Floats
+    pixels: NDArray[np.int32]
+    inputs: list[list[GranuleFacts]]
+
+    def put(self, index: int, record: DayRecord) -> None:
+        self.no2[index], self.weight[index], self.pixels[index], self.inputs[index] = record
+
+
+def empty_maps(first: date, days: int, grid: Grid) -> DailyMaps:
+    shape = days, grid.size
+    arrays = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, np.int32)
+    return DailyMaps(np.datetime64(first, "D"), *arrays, [[] for _ in range(days)])
+
+
 def assemble(
     contributions: Iterable[Contribution],
     gridding: Gridding,
@@ -49,6 +73,12 @@ def assemble(
     The result does not depend on the order of the contributions, nor on whether replaced ones
     are among them. `skipped` maps the names of unusable files to their causes.
     """
+    return to_panel(average_days(contributions, gridding, first, last), gridding, skipped or {})
+
+
+def average_days(
+    contributions: Iterable[Contribution], gridding: Gridding, first: date | None, last: date | None
+) -> DailyMaps:
     used = current(contributions)
     if any(part.settings != gridding.settings for part in used):
         raise InputError(
@@ -62,20 +92,24 @@ def assemble(
         for index in (seen[(seen >= days[0]) & (seen <= days[-1])] - days[0]).astype(int):
             on_day[index].append(part)
     used = list(dict.fromkeys(part for parts in on_day for part in parts))
+    facts = {part: GranuleFacts.of(part.name, part.simulated, part.lacks_corners) for part in used}
+    inputs = [[facts[part] for part in parts] for parts in on_day]
+    return DailyMaps(days[0], *_average(used, gridding.grid, days), inputs)
 
-    grid = gridding.grid
-    no2, weight, count = _average(used, grid, days)
-    cube = ("time", "lat", "lon")
+
+def to_panel(maps: DailyMaps, gridding: Gridding, skipped: Mapping[str, str]) -> xr.Dataset:
+    grid, days = gridding.grid, maps.first + np.arange(len(maps.inputs))
+    cube, shape = ("time", "lat", "lon"), (len(days), grid.rows, grid.cols)
     panel = xr.Dataset(
         {
-            "no2": (cube, no2),
-            "count": (cube, count),
-            "weight": (cube, weight),
-            "granules": ("time", np.array([len(parts) for parts in on_day], np.int32)),
-            "stream": ("time", [_listed(p.name.stream for p in parts) for parts in on_day]),
+            "no2": (cube, maps.no2.reshape(shape)),
+            "count": (cube, maps.pixels.reshape(shape)),
+            "weight": (cube, maps.weight.reshape(shape)),
+            "granules": ("time", np.array([len(day) for day in maps.inputs], np.int32)),
+            "stream": ("time", [_listed(one.stream for one in day) for day in maps.inputs]),
             "processor_version": (
                 "time",
-                [_listed(p.name.processor_version for p in parts) for parts in on_day],
+                [_listed(one.version for one in day) for day in maps.inputs],
             ),
         },
         coords={
@@ -85,7 +119,7 @@ def assemble(
             "lat_bnds": (("lat", "bnds"), _pairs(grid.lat_edges)),
             "lon_bnds": (("lon", "bnds"), _pairs(grid.lon_edges)),
         },
-        attrs=_attributes(used, gridding, skipped or {}),
+        attrs=_attributes({one for day in maps.inputs for one in day}, gridding, skipped),
     )
     for variable, description in _DESCRIPTIONS.items():
         panel[variable].attrs.update(description)
@@ -138,6 +172,11 @@ def check_size(days: int, grid: Grid, period: str) -> None:
             f"limit of {MAX_DAYS:,} days or {MAX_VALUES:,} values. Look for a stray year, or "
             "take larger cells, a smaller area or a shorter period."
         )
+    check_memory(
+        _BYTES_PER_VALUE * days * grid.size,
+        f"A panel of {days:,} days ({period}) of {grid.size:,} cells",
+        "Take larger cells, a smaller area or a shorter period.",
+    )
 
 
 def _average(
@@ -155,7 +194,7 @@ def _average(
         np.add.at(count, place, part.count[keep])
     with np.errstate(invalid="ignore"):
         total /= weight
-    shape = (len(days), grid.rows, grid.cols)
+    shape = len(days), grid.size
     return total.reshape(shape), weight.reshape(shape), count.reshape(shape)
 
 
@@ -188,12 +227,12 @@ def _pairs(edges: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _attributes(
-    used: list[Contribution], gridding: Gridding, skipped: Mapping[str, str]
+    used: set[GranuleFacts], gridding: Gridding, skipped: Mapping[str, str]
 ) -> dict[str, Any]:
     attrs = provenance("Daily NO2 panel", gridding.settings)
     attrs["source"] = "Sentinel-5P TROPOMI Level-2 NO2"
-    attrs["inputs"] = "\n".join(sorted(str(part.name) for part in used))
-    years = sorted({part.name.start.year for part in used if not part.simulated})
+    attrs["inputs"] = "\n".join(sorted({part.name for part in used}))
+    years = sorted({part.year for part in used if not part.simulated})
     if years:
         period = years[0] if len(years) == 1 else f"{years[0]}-{years[-1]}"
         attrs["attribution"] = f"Contains modified Copernicus Sentinel data {period}"

@@ -63,6 +63,10 @@ class Gridding:
         }
 
 
+class StubGranule(UnusableGranule):
+    """A sound file without data, as a subsetter returns when no pixel is in its area."""
+
+
 class Packed(NamedTuple):
     """A contribution as the workspace keeps it."""
 
@@ -169,7 +173,10 @@ def read_contribution(
 def _read(file: IO[bytes], gridding: Gridding, filename: str) -> Contribution:
     by_area = gridding.method == "area"
     with open_hdf(file) as opened:
-        granule = Granule(opened, filename)
+        try:
+            granule = Granule(opened, filename)
+        except UnusableGranule as error:
+            raise (error if len(opened.root) else StubGranule(str(error))) from None
         name, simulated = granule.name(), granule.attribute("simulated") == "true"
         pixels = read_pixels(granule, gridding.grid, gridding.qa, corners=by_area)
         absent = pixels is not None and by_area and not granule.has_corners()

@@ -8,12 +8,12 @@ from functools import partial
 from itertools import takewhile
 from typing import IO, cast
 
-from no2splash.ingest.contribution import Gridding, Packed, read_contribution
+from no2splash.ingest.contribution import Gridding, Packed, StubGranule, read_contribution
 from no2splash.ingest.hdf import UnusableGranule
 from no2splash.parallel import run_tasks
 from no2splash.progress import track
 from no2splash.sources import copernicus
-from no2splash.sources.http import SourceError, TransientError
+from no2splash.sources.http import PASSWORD, USERNAME, SourceError, TransientError
 from no2splash.sources.listing import GranuleListing
 from no2splash.sources.mirror import open_on_mirror
 from no2splash.sources.remote import RemoteFile
@@ -21,6 +21,7 @@ from no2splash.sources.search import Sources
 
 GIVE_UP_AFTER = 5
 """Granules in a row that used up their retries, after which a service counts as down."""
+_EMPTY = Packed(b"", saw_grid=False)
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,16 @@ class FetchResult:
     unreachable: bool = False
 
 
-class _OutageCounter:
+class OutageCounter:
     """Stops a long batch from waiting out the retries of every granule during an outage."""
 
     def __init__(self) -> None:
         self.down = False
         self._in_a_row = 0
 
-    def record(self, fetched: FetchResult) -> FetchResult:
-        self._in_a_row = self._in_a_row + 1 if fetched.unreachable else 0
+    def record(self, unreachable: bool) -> None:
+        self._in_a_row = self._in_a_row + 1 if unreachable else 0
         self.down |= self._in_a_row >= GIVE_UP_AFTER
-        return fetched
 
 
 class Fetcher:
@@ -60,7 +60,7 @@ class Fetcher:
     ) -> None:
         self._sources, self._gridding = sources, gridding
         self._workers, self._scheduler = workers, scheduler
-        self._mirror_outage, self._copernicus_outage = _OutageCounter(), _OutageCounter()
+        self._mirror_outage, self._copernicus_outage = OutageCounter(), OutageCounter()
         self._session = copernicus.Copernicus(sources.http, sources.token_url, sources.download_url)
 
     def fetch(self, listings: list[GranuleListing]) -> Iterator[FetchResult]:
@@ -72,7 +72,7 @@ class Fetcher:
             elif copernicus.has_account():
                 lacking.append(fetched)
             else:
-                hint = f"set {copernicus.USERNAME} and {copernicus.PASSWORD} to try Copernicus"
+                hint = f"set {USERNAME} and {PASSWORD} to try Copernicus"
                 yield replace(fetched, cause=_joined(fetched.cause, hint))
         threads = min(self._workers or copernicus.MAX_CONNECTIONS, copernicus.MAX_CONNECTIONS)
         pool = ThreadPoolExecutor(threads)
@@ -96,7 +96,8 @@ class Fetcher:
         )
         for fetched in results:
             done += 1
-            yield self._mirror_outage.record(fetched)
+            self._mirror_outage.record(fetched.unreachable)
+            yield fetched
         for listing in listings[done:]:
             yield FetchResult(listing, cause="the mirror is down", unreachable=True)
 
@@ -106,7 +107,7 @@ class Fetcher:
         else:
             file = self._session.open(earlier.listing)
             fetched = _read_remote(file, earlier.listing, self._gridding)
-            self._copernicus_outage.record(fetched)
+            self._copernicus_outage.record(fetched.unreachable)
         return replace(
             fetched,
             received=earlier.received + fetched.received,
@@ -125,6 +126,8 @@ def _read(sources: Sources, gridding: Gridding, listing: GranuleListing) -> Fetc
         return _read_remote(file, listing, gridding)
     try:
         return FetchResult(listing, read_contribution(listing.path, gridding).pack())
+    except StubGranule:
+        return FetchResult(listing, _EMPTY)
     except UnusableGranule as error:
         return FetchResult(listing, cause=str(error))
 
@@ -134,6 +137,8 @@ def _read_remote(file: RemoteFile, listing: GranuleListing, gridding: Gridding) 
         try:
             file.connect()
             part = read_contribution(cast(IO[bytes], file), gridding, f"{listing.name}.nc")
+        except StubGranule:
+            return FetchResult(listing, _EMPTY, file.received)
         except (SourceError, UnusableGranule) as error:
             return FetchResult(
                 listing, None, file.received, str(error), isinstance(error, TransientError)

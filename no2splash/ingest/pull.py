@@ -3,9 +3,9 @@
 import logging
 import warnings
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import groupby
 
 from no2splash.errors import DataWarning
 from no2splash.ingest.fetcher import Fetcher
@@ -13,7 +13,8 @@ from no2splash.ingest.workspace import Workspace
 from no2splash.sources.http import SourceError
 from no2splash.sources.listing import GranuleListing
 from no2splash.sources.names import GranuleName, best_versions
-from no2splash.sources.search import SearchResult, Sources, Span, search
+from no2splash.sources.overpass import expected_day, spans_of
+from no2splash.sources.search import SearchResult, Sources, on_mirror, search
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,8 @@ class PullSummary:
     failed: dict[GranuleName, str] = field(default_factory=dict)
     outage: str | None = None
     """Why a service could not be reached, if one could not."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader of a forecast should know."""
 
 
 def pull(
@@ -54,7 +57,36 @@ def pull(
         return pulled
 
     fetcher = Fetcher(sources, workspace.gridding, workers, scheduler)
-    while batch := wanted(found.listings, workspace, pulled.failed):
+    _store_wanted(workspace, fetcher, found.listings, pulled)
+    if sources.has_mirror and sources.catalogue_url and not pulled.outage:
+        found.listings.extend(_other_versions(workspace, sources, found, pulled.failed))
+        _store_wanted(workspace, fetcher, found.listings, pulled)
+    workspace.drop_failures(_obsolete_failures(workspace, found, set(days)))
+    workspace.mark_searched(days, until=days[-1] if found.complete else None)
+    if found.note:
+        warnings.warn(found.note, DataWarning, stacklevel=2)
+    pulled.notes += filter(None, [found.note, _failure_note(workspace, pulled.failed)])
+    _warn_of(pulled.failed)
+    return pulled
+
+
+def wanted(
+    listings: Iterable[GranuleListing], workspace: Workspace, failed: Collection[GranuleName] = ()
+) -> list[GranuleListing]:
+    """The listings that are not stored and that no other granule replaces, in order of time."""
+    new = {one.name: one for one in listings if one.name not in failed}
+    days = {expected_day(name, workspace.gridding.grid) for name in new}
+    stored: dict[GranuleName, bool] = {}
+    for first, last in spans_of(sorted(days)):
+        stored |= workspace.stored(first - timedelta(1), last + timedelta(1))
+    candidates = [name for name in (*new, *stored) if stored.get(name, True)]
+    return [new[name] for name in best_versions(candidates) if name not in stored]
+
+
+def _store_wanted(
+    workspace: Workspace, fetcher: Fetcher, listings: list[GranuleListing], pulled: PullSummary
+) -> None:
+    while batch := wanted(listings, workspace, pulled.failed):
         log.info("Granules to read: %d.", len(batch))
         for fetched in fetcher.fetch(batch):
             name = fetched.listing.name
@@ -67,43 +99,47 @@ def pull(
                 pulled.failed[name] = fetched.cause
                 if fetched.unreachable:
                     pulled.outage = pulled.outage or fetched.cause
-    workspace.drop_failures(_obsolete_failures(workspace, found, set(days)))
-    workspace.mark_searched(days, until=days[-1] if found.complete else None)
-    _warn_of(pulled.failed)
-    return pulled
 
 
-def wanted(
-    listings: Iterable[GranuleListing], workspace: Workspace, failed: Collection[GranuleName] = ()
+def _other_versions(
+    workspace: Workspace, sources: Sources, found: SearchResult, failed: Iterable[GranuleName]
 ) -> list[GranuleListing]:
-    """The listings that are not stored and that no other granule replaces, in order of time."""
-    stored = workspace.stored()
-    new = {
-        listing.name: listing
-        for listing in listings
-        if listing.name not in stored and listing.name not in failed
-    }
-    best = best_versions([*new, *(name for name, saw_grid in stored.items() if saw_grid)])
-    return [new[name] for name in best if name in new]
-
-
-def spans_of(days: list[date]) -> list[Span]:
-    """The first and last day of each unbroken run of sorted days."""
-    runs = groupby(enumerate(days), lambda item: item[1] - timedelta(item[0]))
-    return [(run[0][1], run[-1][1]) for run in (list(run) for _, run in runs)]
+    """What only the mirror lists of the orbits that failed, such as old near-real-time files."""
+    grid = workspace.gridding.grid
+    lost = [name for name in failed if not workspace.orbit_in_use(name)]
+    orbits, known = {name.orbit for name in lost}, {one.name for one in found.listings}
+    with suppress(SourceError):  # The failures are told already.
+        listed = on_mirror(sources, grid, spans_of(sorted({expected_day(n, grid) for n in lost})))
+        return [one for one in listed if one.name.orbit in orbits and one.name not in known]
+    return []
 
 
 def _obsolete_failures(
     workspace: Workspace, found: SearchResult, days: set[date]
 ) -> list[GranuleName]:
     """Those that a stored granule replaces, or that the source no longer lists."""
-    listed, in_use = {listing.name for listing in found.listings}, workspace.in_use()
+    listed = {listing.name for listing in found.listings}
     return [
         name
         for name, day, *_ in workspace.failures()
-        if (found.complete and day in days and name not in listed)
-        or name not in best_versions([name, *(used for used in in_use if used.orbit == name.orbit)])
+        if day in days
+        and (
+            (found.complete and name not in listed)
+            or name not in best_versions([name, *workspace.orbit_in_use(name)])
+        )
     ]
+
+
+def _failure_note(workspace: Workspace, failed: dict[GranuleName, str]) -> str:
+    kept = [one.name for one in workspace.failures() if one.name in failed]
+    if not kept:
+        return ""
+    streams = " and ".join(sorted({name.stream for name in kept}))
+    covered = sum(bool(name.whole_orbit and workspace.orbit_in_use(name)) for name in kept)
+    others = (
+        f" For {covered} of them, other versions of the same orbit stand in." if covered else ""
+    )
+    return f"{streams} granules that could not be read: {len(kept)} ({failed[kept[-1]]}).{others}"
 
 
 def _warn_of(failed: dict[GranuleName, str]) -> None:

@@ -1,20 +1,21 @@
-"""The workspace's panel, rebuilt from its stored contributions."""
+"""The workspace's panel. Only the days whose granules have changed are averaged again."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import xarray as xr
 
 from no2splash.errors import DataWarning, InputError
-from no2splash.ingest.assembly import assemble
+from no2splash.ingest.assembly import DailyMaps, average_days, empty_maps, to_panel
 from no2splash.ingest.contribution import Contribution
+from no2splash.ingest.day_record import DayRecord
+from no2splash.ingest.origins import DAY_ORIGINS, describe_step
 from no2splash.ingest.workspace import Workspace
 from no2splash.sources.names import GranuleName
-from no2splash.sources.overpass import expected_day
+from no2splash.sources.overpass import days_from, expected_day, spans_of
 
 DAY_STATES = ("not_ingested", "observed", "cloudy", "no_granule", "failed")
 _BLOCK_BYTES = 64 << 20
@@ -22,25 +23,28 @@ _BLOCK_BYTES = 64 << 20
 
 
 def build_panel(workspace: Workspace, last: date | None = None) -> xr.Dataset:
-    """The panel from the workspace's first day to `last`, with `day_state(time)`."""
-    asked = list(workspace.days())
+    """The panel from the workspace's first day to `last`, with `day_state(time)`.
+
+    If GeoTIFFs or a seed were stored, it also has `day_origin(time)`.
+    """
+    asked = workspace.period()
     days = days_from(asked[0], last or asked[-1])
     while True:
         with suppress(_DroppedError):
-            panel = _assemble_in_blocks(workspace, days)
+            maps = _level2_maps(workspace, days)
             break
-    description = {
-        "long_name": "why a day has values or lacks them",
-        "flag_values": np.arange(len(DAY_STATES), dtype=np.int8),
-        "flag_meanings": " ".join(DAY_STATES),
-    }
-    codes = [DAY_STATES.index(state) for state in _day_states(workspace, panel, days)]
-    return panel.assign(day_state=("time", np.array(codes, np.int8), description))
-
-
-def days_from(first: date, last: date) -> list[date]:
-    """Every day from `first` to `last`, both included."""
-    return [first + timedelta(step) for step in range((last - first).days + 1)]
+    lost = _lost_days(workspace)
+    origins, steps = _add_substitutes(workspace, maps, days, lost)
+    skipped = {str(f.name): f.cause for f in workspace.failures() if days[0] <= f.day <= days[-1]}
+    panel = to_panel(maps, workspace.gridding, skipped)
+    states = list(_day_states(workspace, maps, days, lost, origins))
+    panel["day_state"] = _flags(states, DAY_STATES, "why a day has values or lacks them")
+    if steps:
+        seen = zip(origins, maps.inputs, strict=True)
+        origins = [origin if inputs else "none" for origin, inputs in seen]
+        panel["day_origin"] = _flags(origins, DAY_ORIGINS, "what a day's values were made from")
+        panel["day_origin"].attrs |= {f"step_{origin}": text for origin, text in steps.items()}
+    return panel
 
 
 def last_day_with(panel: xr.Dataset, *, values: bool) -> date | None:
@@ -50,43 +54,80 @@ def last_day_with(panel: xr.Dataset, *, values: bool) -> date | None:
     return days[-1].date() if len(days) else None
 
 
-def _assemble_in_blocks(workspace: Workspace, days: list[date]) -> xr.Dataset:
-    gridding = workspace.gridding
-    expected = {name: expected_day(name, gridding.grid) for name in workspace.in_use()}
-    blocks = []
-    outlines: list[Contribution] = []
-    for first, last in _blocks(workspace, days):
-        near = first - timedelta(1), last + timedelta(1)
-        parts = [_load(workspace, n) for n, day in expected.items() if near[0] <= day <= near[1]]
-        blocks.append(assemble(parts, gridding, first=first, last=last))
-        outlines += map(_without_values, parts)
-    skipped = {str(f.name): f.cause for f in workspace.failures() if days[0] <= f.day <= days[-1]}
-    attrs = assemble(outlines, gridding, first=days[0], last=days[-1], skipped=skipped).attrs
-    panel = xr.concat(blocks, "time", data_vars="minimal", coords="minimal", compat="override")
-    panel.attrs = attrs
-    return panel
+def _level2_maps(workspace: Workspace, days: list[date]) -> DailyMaps:
+    maps, absent = empty_maps(days[0], len(days), workspace.gridding.grid), set(days)
+    for day, data in workspace.averaged_days(days[0], days[-1]):
+        with suppress(InputError):  # A damaged one is averaged again.
+            maps.put((day - days[0]).days, DayRecord.from_bytes(data))
+            absent.remove(day)
+    for span in spans_of(sorted(absent)):
+        for first, last in _blocks(workspace, *span):
+            records = dict(
+                zip(days_from(first, last), _average(workspace, first, last), strict=True)
+            )
+            workspace.keep_averaged({day: record.to_bytes() for day, record in records.items()})
+            for day, record in records.items():
+                maps.put((day - days[0]).days, record)
+    return maps
 
 
-def _day_states(workspace: Workspace, panel: xr.Dataset, days: list[date]) -> Iterator[str]:
-    # A whole orbit that failed loses nothing if another version of it was read.
-    orbits_read = {name.orbit for name in workspace.in_use()}
-    lost = {
+def _average(workspace: Workspace, first: date, last: date) -> list[DayRecord]:
+    grid, near = workspace.gridding.grid, (first - timedelta(1), last + timedelta(1))
+    names = [n for n in workspace.in_use(*near) if near[0] <= expected_day(n, grid) <= near[1]]
+    maps = average_days([_load(workspace, n) for n in names], workspace.gridding, first, last)
+    return [DayRecord(*day) for day in zip(*maps[1:], strict=True)]
+
+
+def _add_substitutes(
+    workspace: Workspace, maps: DailyMaps, days: list[date], lost: set[date]
+) -> tuple[list[str], dict[str, str]]:
+    """Fill the days that lack Level 2. Returns each day's origin, and each origin's step."""
+    origins = ["level2"] * len(days)
+    pairs: dict[str, list[np.ndarray]] = {}
+    for day, origin, record in workspace.substitutes(days[0], days[-1]):
+        index, both = (day - days[0]).days, pairs.setdefault(origin, [])
+        if not maps.inputs[index] or (day in lost and np.isnan(maps.no2[index]).all()):
+            maps.put(index, record)
+            origins[index] = origin
+        elif (shared := np.isfinite(record.no2 + maps.no2[index])).any():
+            both.append(np.array([record.no2[shared].sum(), maps.no2[index, shared].sum()]))
+    return origins, {
+        origin: describe_step(np.reshape(sums, (-1, 2))) for origin, sums in pairs.items()
+    }
+
+
+def _lost_days(workspace: Workspace) -> set[date]:
+    """A whole orbit that failed loses nothing if another version of it was read."""
+    return {
         day
         for name, day, *_ in workspace.failures()
-        if not (name.whole_orbit and name.orbit in orbits_read)
+        if not (name.whole_orbit and workspace.orbit_in_use(name))
     }
-    searched = workspace.days()
-    observed = panel["no2"].notnull().any(["lat", "lon"]).to_numpy()
-    for day, has_values, granules in zip(days, observed, panel["granules"].to_numpy(), strict=True):
+
+
+def _day_states(
+    workspace: Workspace, maps: DailyMaps, days: list[date], lost: set[date], origins: list[str]
+) -> Iterator[str]:
+    searched, observed = workspace.days(), np.isfinite(maps.no2).sum(axis=1)
+    for day, has_values, inputs, origin in zip(days, observed, maps.inputs, origins, strict=True):
         until, error = searched.get(day, (None, None))
         if has_values:
             yield "observed"
         elif day in lost or error:
             yield "failed"
-        elif granules:
+        elif inputs:
             yield "cloudy"
         else:
-            yield "no_granule" if until else "not_ingested"
+            yield "no_granule" if until or origin != "level2" else "not_ingested"
+
+
+def _flags(values: list[str], meanings: tuple[str, ...], long_name: str) -> xr.Variable:
+    attrs = {
+        "long_name": long_name,
+        "flag_values": np.arange(len(meanings), dtype=np.int8),
+        "flag_meanings": " ".join(meanings),
+    }
+    return xr.Variable("time", np.array([meanings.index(one) for one in values], np.int8), attrs)
 
 
 class _DroppedError(Exception):
@@ -103,18 +144,10 @@ def _load(workspace: Workspace, name: GranuleName) -> Contribution:
         raise _DroppedError from None
 
 
-def _blocks(workspace: Workspace, days: list[date]) -> Iterator[tuple[date, date]]:
-    sizes = workspace.stored_bytes()
-    first, size = days[0], 0
-    for day in days:
+def _blocks(workspace: Workspace, first: date, last: date) -> Iterator[tuple[date, date]]:
+    sizes, size = workspace.stored_bytes(first, last), 0
+    for day in days_from(first, last):
         size += sizes[day]
-        if size >= _BLOCK_BYTES or day == days[-1]:
+        if size >= _BLOCK_BYTES or day == last:
             yield first, day
             first, size = day + timedelta(1), 0
-
-
-def _without_values(part: Contribution) -> Contribution:
-    """All that the panel's attributes need of it."""
-    none = np.empty(0, np.int32)
-    times, sums = none.astype(np.int64), none.astype(np.float64)
-    return replace(part, time=times, cell=none, count=none, weight=sums, total=sums)

@@ -11,12 +11,11 @@ from urllib.parse import quote
 
 import httpx
 
-from no2splash.sources.http import Http, SourceError
+from no2splash.sources.http import PASSWORD, USERNAME, Http, SourceError
 from no2splash.sources.listing import GranuleListing
 from no2splash.sources.remote import RemoteFile
 
 MAX_CONNECTIONS = 4
-USERNAME, PASSWORD = "CDSE_USERNAME", "CDSE_PASSWORD"
 _DOMAIN = ".dataspace.copernicus.eu"
 _DOCUMENTED_LIFE_S = 600
 _RENEW_AFTER = 0.9
@@ -48,6 +47,10 @@ class Copernicus:
         """The granule with this catalogue entry."""
         url = f"{self._download_url}/Products({quote(listing.product_id or '', safe='')})/$value"
         return RemoteFile(partial(self._open, url), self._http.retrying, listing.size, listing.md5)
+
+    def log_in(self) -> None:
+        """Now, rather than at the first download. Raises SourceError."""
+        self._token()
 
     @contextmanager
     def _open(self, url: str, headers: Mapping[str, str]) -> Iterator[httpx.Response]:

@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import math
 import os
 import random
 import re
@@ -21,10 +22,14 @@ from no2splash.errors import No2SplashError
 
 Result = TypeVar("Result")
 
+USERNAME, PASSWORD, API_KEY = "CDSE_USERNAME", "CDSE_PASSWORD", "OPEN_METEO_API_KEY"
+"""The environment variables that hold credentials."""
 FIRST_WAIT_S = 2.0
 LONGEST_WAIT_S = 60.0
 MAX_REDIRECTS = 5
 _BUSY = frozenset({408, 413, 429, 500, 502, 503, 504})
+# Open-Meteo sends no Retry-After, but its reason begins with the period of the limit.
+_RATE_LIMIT = re.compile(r"\((Minutely|Hourly|Daily|Monthly)")
 _SECRET = re.compile(r"((?:token|apikey|signature)=)[^&\s'\"]+", re.IGNORECASE)
 
 
@@ -137,6 +142,8 @@ def _refusal(response: httpx.Response) -> SourceError:
         return SourceError(message, status)
     busy = TransientError(message, status)
     busy.wait = _retry_after(response.headers.get("Retry-After", ""))
+    if busy.wait is None and (period := _RATE_LIMIT.search(message)):
+        busy.wait = LONGEST_WAIT_S if period[1] == "Minutely" else math.inf
     return busy
 
 
@@ -172,6 +179,9 @@ def _wait(state: tenacity.RetryCallState) -> float:
 
 
 def _redacted(text: str) -> str:
+    for name in (PASSWORD, API_KEY):  # A server may quote what it was sent.
+        if len(secret := os.environ.get(name, "")) > 3:
+            text = text.replace(secret, "***")
     return _SECRET.sub(r"\1***", text)
 
 

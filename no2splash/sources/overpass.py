@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import groupby
 
 from no2splash.grid import Grid
 from no2splash.sources.names import GranuleName
@@ -16,6 +17,20 @@ _HALF_SWATH = 1300 / 6371
 _ANY_HOUR_BEYOND = math.radians(60)  # In summer, the orbit's other side is sunlit there too.
 _PUBLISHED = timedelta(hours=18)
 """By this local solar time, the day's near-real-time granules should be out."""
+
+
+Span = tuple[date, date]
+
+
+def days_from(first: date, last: date) -> list[date]:
+    """Every day from `first` to `last`, both included."""
+    return [date.fromordinal(day) for day in range(first.toordinal(), last.toordinal() + 1)]
+
+
+def spans_of(days: list[date]) -> list[Span]:
+    """The first and last day of each unbroken run of sorted days."""
+    runs = groupby(enumerate(days), lambda item: item[1] - timedelta(item[0]))
+    return [(run[0][1], run[-1][1]) for run in (list(run) for _, run in runs)]
 
 
 def _ahead_of_utc(lon: float) -> timedelta:

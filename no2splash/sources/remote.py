@@ -2,9 +2,11 @@
 
 import hashlib
 import io
+import math
 import re
 import shutil
 import tempfile
+import time
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -29,7 +31,7 @@ _NOT_ABOUT_RANGES = frozenset({None, 401, 403, 404, 410, 429, 503})
 _SHORT_BELOW = 0.99
 
 
-class _NoRangesError(Exception):
+class NoRangesError(SourceError):
     """This file cannot be read in parts."""
 
 
@@ -49,6 +51,10 @@ class RemoteFile(io.RawIOBase):
     ) -> None:
         self.received = 0
         """Bytes that came over the network."""
+        self.may_download = True
+        """Whether a server without ranges gets the whole file asked of it, or a SourceError."""
+        self.deadline = math.inf
+        """The `time.monotonic()` at which reading by range is given up."""
         self._open_reply, self._retrying = open_reply, retrying
         self._listed_size, self._md5 = size, md5
         self._blocks: dict[int, bytes] = {}
@@ -101,10 +107,10 @@ class RemoteFile(io.RawIOBase):
         try:
             self._retrying(lambda: self._fetch_absent(blocks))
             return
-        except _NoRangesError:
+        except NoRangesError:
             pass
         except SourceError as error:
-            if error.status in _NOT_ABOUT_RANGES:
+            if error.status in _NOT_ABOUT_RANGES or not self.may_download:
                 raise
         self._download()
 
@@ -118,6 +124,8 @@ class RemoteFile(io.RawIOBase):
                 stop = self._accept_range(reply, start, stop)
                 for block in reply.iter_bytes(BLOCK_BYTES):
                     self.received += len(block)
+                    if time.monotonic() > self.deadline:
+                        raise SourceError(f"{host(reply.url)} was too slow")
                     if len(block) != min(BLOCK_BYTES, stop - start):
                         break
                     self._blocks[start // BLOCK_BYTES] = block
@@ -129,10 +137,10 @@ class RemoteFile(io.RawIOBase):
         """Check that the reply is the range asked for, of the same file; return its end."""
         stated = _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", "").strip())
         if reply.status_code != httpx.codes.PARTIAL_CONTENT or stated is None:
-            raise _NoRangesError
+            raise NoRangesError("the reply is not the range asked for")
         first, last, size = map(int, stated.groups())
         if (first, last + 1) != (start, min(stop, size)):
-            raise _NoRangesError
+            raise NoRangesError("the reply is not the range asked for")
         etag = reply.headers.get("ETag")
         if self._size and (size, etag) != (self._size, self._etag):
             raise SourceError(f"the file on {host(reply.url)} changed while it was read")
@@ -149,6 +157,8 @@ class RemoteFile(io.RawIOBase):
             )
 
     def _download(self) -> None:
+        if not self.may_download:
+            raise NoRangesError("the server does not give byte ranges of this file")
         self._blocks.clear()
         try:
             self._retrying(self._download_once)

@@ -10,8 +10,11 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
+import tenacity
+
 from no2splash.errors import No2SplashError
 from no2splash.storage import atomic_path
+from no2splash.workflows.open_files import unless_open
 
 FORECAST = "forecast.nc"
 REPORT = "report.html"
@@ -28,18 +31,18 @@ class ArchiveEntry(NamedTuple):
     folder: Path
 
 
-def issues(workspace: Path) -> list[ArchiveEntry]:
-    """All that were issued, by origin and revision."""
+def issues(workspace: Path, origin: date | None = None) -> list[ArchiveEntry]:
+    """The forecasts that were issued, or those from one origin, by origin and revision."""
     return sorted(
         ArchiveEntry(date.fromisoformat(named[1]), int(named[2] or 1), path.parent)
-        for path in workspace.glob(f"forecasts/*/{FORECAST}")
+        for path in workspace.glob(f"forecasts/{origin or ''}*/{FORECAST}")
         if (named := _FOLDER.fullmatch(path.parent.name))
     )
 
 
 def next_issue(workspace: Path, origin: date) -> ArchiveEntry:
     """The first place for a forecast from `origin` that is not taken."""
-    revision = max((i.revision for i in issues(workspace) if i.origin == origin), default=0)
+    revision = max((issue.revision for issue in issues(workspace, origin)), default=0)
     while True:
         revision += 1
         folder = (
@@ -56,7 +59,7 @@ def issuing(issue: ArchiveEntry) -> Iterator[Path]:
     try:
         draft.mkdir(parents=True)
         yield draft
-        draft.rename(issue.folder)
+        _rename(draft, issue.folder)
     except OSError as error:
         raise No2SplashError(
             f"{issue.folder} could not be written ({error.strerror or error}). Earlier forecasts "
@@ -66,11 +69,23 @@ def issuing(issue: ArchiveEntry) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+@tenacity.retry(
+    retry=tenacity.retry_if_exception_type(PermissionError),
+    stop=tenacity.stop_after_attempt(8),
+    wait=tenacity.wait_exponential(0.1),
+    reraise=True,
+)
+def _rename(draft: Path, folder: Path) -> None:
+    """Windows refuses while a virus scanner or an indexer reads a new file in the folder."""
+    draft.rename(folder)
+
+
 def update_latest(workspace: Path) -> None:
     """Make `latest` a copy of the newest issue. Each file is replaced in one step."""
     files = (path for path in issues(workspace)[-1].folder.iterdir() if path.is_file())
     for file in sorted(files, key=lambda path: path.name == REPORT):
         copy = workspace / "latest" / file.name
-        if not (copy.is_file() and filecmp.cmp(file, copy, shallow=False)):
-            with atomic_path(copy) as temporary:
-                shutil.copyfile(file, temporary)
+        with unless_open(copy):
+            if not (copy.is_file() and filecmp.cmp(file, copy, shallow=False)):
+                with atomic_path(copy) as temporary:
+                    shutil.copyfile(file, temporary)

@@ -13,12 +13,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from no2splash.errors import InputError
 from no2splash.forecasting.lineup import make_lineup
 from no2splash.forecasting.protocols import find_protocol
-from no2splash.grid import make_grid
+from no2splash.grid import BBox, make_grid
 from no2splash.ingest.contribution import Gridding
-from no2splash.sources.copernicus import PASSWORD, USERNAME
-from no2splash.sources.http import Http
+from no2splash.sources.http import API_KEY, PASSWORD, USERNAME, Http
 from no2splash.sources.search import Sources
-from no2splash.sources.weather import API_KEY, OpenMeteo
+from no2splash.sources.weather import MORNING, OpenMeteo
+from no2splash.sources.weather_places import Places
 from no2splash.storage import PathLike
 from no2splash.workflows import config_values as kinds
 from no2splash.workflows.lenient_toml import read_toml
@@ -45,6 +45,7 @@ class GranulesTable(_Table):
     end: kinds.Day | None = None
     qa: kinds.Threshold = 0.75
     method: kinds.Word = "area"
+    quick: bool = False
 
 
 class ForecastTable(_Table):
@@ -62,6 +63,7 @@ class ReportTable(_Table):
 
 class WeatherTable(_Table):
     variables: kinds.WeatherVariables = ()
+    model: kinds.ModelName | None = None
     forecast_url: kinds.Url = "https://api.open-meteo.com/v1/forecast"
     archive_url: kinds.Url = "https://archive-api.open-meteo.com/v1/archive"
     previous_runs_url: kinds.Url = "https://previous-runs-api.open-meteo.com/v1/forecast"
@@ -100,11 +102,12 @@ class Config(_Table):
         settings = dict(self.sources)
         return Sources(Http(settings.pop("retries"), settings.pop("timeout")), **settings)
 
-    @property
-    def meteo(self) -> OpenMeteo | None:
-        if not self.weather.variables:
-            return None
-        return OpenMeteo(self.granule_sources.http, self.gridding.grid, **dict(self.weather))
+    def weather_client(
+        self, bbox: BBox, model: str | None, hours: tuple[int, int] = MORNING
+    ) -> OpenMeteo:
+        urls = self.weather.model_dump(exclude={"variables", "model"})
+        http = self.granule_sources.http
+        return OpenMeteo(http, Places.covering(bbox), **urls, model=model, hours=hours)
 
 
 def load_config(path: PathLike) -> Config:
@@ -119,9 +122,7 @@ def load_config(path: PathLike) -> Config:
     try:
         _check(config)
     except InputError as error:
-        # The checks are shared with the command line, and name its options.
-        message = re.sub(r"--([a-z]+)(?: [A-Z][A-Zx,]+\b)?", r"`\1`", str(error))
-        raise InputError(f"{path}: {message}") from None
+        raise InputError(f"{path}: {error}") from None
     return config
 
 
@@ -129,7 +130,7 @@ def _check(config: Config) -> None:
     _check_model(config.forecast, config.gridding.grid.cells_inside)
     start, end = config.granules.start or date.min, config.granules.end or date.max
     if start > end:
-        raise InputError(f"`start` ({start}) is after `end` ({end}). Swap them.")
+        raise InputError("`start` under [granules] is after `end` under [granules]. Swap them.")
     sources = config.sources
     if not (sources.folder or sources.catalogue_url or sources.mirror_url):
         raise InputError("Every source is off. Set `catalogue_url`, `mirror_url` or `folder`.")
@@ -165,12 +166,14 @@ def _unknown(table: str, key: str) -> str:
     homes = {"workspace": ""}
     for name, field in Config.model_fields.items():
         if isinstance(field.default, _Table):
-            homes |= {name: ""} | dict.fromkeys(type(field.default).model_fields, name)
+            # A key of two tables, such as `model`, is sent to the first.
+            homes = {name: ""} | dict.fromkeys(type(field.default).model_fields, name) | homes
     problem = f"{_named(table, key)} is not a setting."
     if _SECRETS.search(key):
         variables = f"{USERNAME}, {PASSWORD} and {API_KEY}"
         return f"{problem} Credentials are read from the environment only: {variables}."
-    siblings = [name for name, home in homes.items() if home == table]
+    siblings = list((type(Config.model_fields[table].default) if table else Config).model_fields)
+    homes |= dict.fromkeys(siblings, table)
     close = [key] if key in homes else difflib.get_close_matches(key, siblings, 1)
     close = close or difflib.get_close_matches(key, list(homes), 1)
     if not close:

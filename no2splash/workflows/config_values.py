@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import httpx
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from no2splash.errors import InputError
 from no2splash.parsing.ambiguity import AmbiguityError
@@ -92,16 +92,17 @@ def _private(value: str) -> str:
     return value
 
 
-def _weather_variables(value: Any) -> Any:
-    names = re.split(r"\s*,\s*", value) if isinstance(value, str) else value
-    if not isinstance(names, list) or not all(
+def parse_weather_variables(value: Any) -> list[str]:
+    """From a list, or from text with commas."""
+    names = re.split(r"\s*,\s*", value.strip()) if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(
         isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name) for name in names
     ):
-        raise ValueError('List hourly variables of Open-Meteo, such as ["wind_speed_10m"].')
+        raise InputError('List `variables` by name, such as ["wind", "temperature"].')
     # The pressure levels, as in temperature_850hPa, hold the only capital in these names.
     names = [name.lower().replace("hpa", "hPa") for name in names]
-    if any("direction" in name for name in names):
-        raise ValueError("A direction has no meaningful mean. Use wind_speed_10m.")
+    if other := [n for n in names if "direction" in n and not n.startswith("wind_direction_")]:
+        raise InputError(f'{other[0]} has no meaningful mean. For the wind\'s, list "wind".')
     return list(dict.fromkeys(names))
 
 
@@ -110,9 +111,10 @@ Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_count)]
 Threshold = Annotated[float | None, BeforeValidator(_threshold)]
 Word = Annotated[str, BeforeValidator(_lower)]
+ModelName = Annotated[Word, Field(pattern=r"^\w+$")]
 Place = Annotated[Path, BeforeValidator(_place)]
 ExistingPlace = Annotated[Place, AfterValidator(_existing)]
 Url = Annotated[str, AfterValidator(_url)]
 UrlOrOff = Annotated[str, AfterValidator(lambda value: value and _url(value))]
 PrivateUrl = Annotated[Url, AfterValidator(_private)]
-WeatherVariables = Annotated[tuple[str, ...], BeforeValidator(_weather_variables)]
+WeatherVariables = Annotated[tuple[str, ...], BeforeValidator(parse_weather_variables)]

@@ -5,7 +5,7 @@ import json
 import logging
 import warnings
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from datetime import date as Date
 from functools import partial
 from pathlib import Path
@@ -14,10 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from no2splash.errors import DataWarning, InputError, No2SplashError, NotEnoughDataError
-from no2splash.forecasting.forecast import forecast, open_forecast, save_forecast
+from no2splash.forecasting.forecast import DEFAULT_WINDOW, forecast, open_forecast, save_forecast
+from no2splash.ingest.origins import origin_notes
+from no2splash.ingest.pull import PullSummary
+from no2splash.ingest.weather_cache import WeatherCache
 from no2splash.ingest.workspace import Workspace, open_workspace
-from no2splash.ingest.workspace_panel import build_panel, days_from, last_day_with
-from no2splash.ingest.workspace_weather import update_weather
+from no2splash.ingest.workspace_panel import build_panel, last_day_with
 from no2splash.outputs.exports import export
 from no2splash.outputs.geometry import read_boundary
 from no2splash.outputs.report import write_report
@@ -28,13 +30,14 @@ from no2splash.sources.weather import CREDIT
 from no2splash.storage import PathLike, write_csv
 from no2splash.workflows import archive, track_record
 from no2splash.workflows.config import Config, load_config
-from no2splash.workflows.ingestion import (
-    check_folder,
-    check_period,
-    first_day,
-    format_age,
-    last_day,
-    update_panel,
+from no2splash.workflows.ingestion import update_panel
+from no2splash.workflows.open_files import unless_open
+from no2splash.workflows.period import check_folder, check_period, first_day, last_day
+from no2splash.workflows.wording import format_age
+from no2splash.workflows.workspace_weather import (
+    update_weather,
+    weather_for_forecast,
+    write_weather,
 )
 
 log = logging.getLogger(__name__)
@@ -43,6 +46,7 @@ _REPLAY_NOTE = (
     "This is a replay. It uses nothing sensed after its origin, but may use granules that were "
     "published later."
 )
+_FIRST_RELEASE_KEYS = {"model", "horizon", "window", "protocol"}
 
 
 def run_daily(
@@ -52,35 +56,65 @@ def run_daily(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> xr.Dataset:
-    """Do the day's work, and return the forecast as archived; `encoding["source"]` is its file.
+    """Do the day's work: ingest what is new, score earlier forecasts, forecast and publish.
 
-    `date` is the origin, the last day whose data may be used; by default, that of the latest
-    overpass. With the sources down it forecasts from what is stored. If that is older than
-    `max_age_days`, a No2SplashError is raised after the forecast has been published.
+    With the sources down it forecasts from what is stored. If that is older than `max_age_days`,
+    a No2SplashError is raised after the forecast has been published.
+
+    Parameters
+    ----------
+    config : path
+        The file no2splash.toml, or its folder.
+    date : datetime.date or str, optional
+        The origin: the last day whose data may be used. By default, that of the latest overpass.
+    workers : int, optional
+        Local processes. By default, one per core.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
+
+    Returns
+    -------
+    xarray.Dataset
+        The forecast as it was archived. Its file is `encoding["source"]`.
+
+    Examples
+    --------
+    >>> issued = ns.run_daily("krakow")  # doctest: +SKIP
+    >>> print(issued.attrs["notes"])  # doctest: +SKIP
     """
     settings = load_config(config)
-    origin = last_day(settings, date)
+    today = overpass.latest_day(settings.gridding.grid)  # Once: a long ingest can outlast the day.
+    origin = last_day(settings, date, today)
     if settings.report.boundary is not None:
         read_boundary(settings.report.boundary)  # A bad one should fail before the long work.
     with open_workspace(settings.workspace, settings.gridding, write=True) as workspace:
-        whole, outage = _ingest(settings, workspace, origin, workers, scheduler)
+        whole, pulled = _ingest(settings, workspace, origin, workers, scheduler)
         record = track_record.score_archive(workspace, whole)
-        write_csv(record, workspace.folder / track_record.FILE_NAME)
+        with unless_open(path := workspace.folder / track_record.FILE_NAME, pulled.notes):
+            write_csv(record, path)
         ends_later = whole.indexes["time"][-1].date() > origin
         panel = build_panel(workspace, origin) if ends_later else whole
-        age, age_note = _age(panel, origin, outage)
+        age, age_note = _age(panel, origin, pulled.outage)
 
         fingerprint = _fingerprint(settings, panel)
         issue = _issued_already(workspace.folder, origin, fingerprint)
+        weather = None
         if issue is None:
             issue = archive.next_issue(workspace.folder, origin)
-            forecasts = _forecasts(settings, workspace.folder, panel, workers, scheduler)
+            if settings.weather.variables:
+                weather = update_weather(settings, panel, origin, today)
+            forecasts = _forecasts(settings, panel, weather, workers, scheduler)
             chosen = forecasts[archive.FORECAST]
-            _add_note(chosen, age_note if age or outage else "")
-            chosen.attrs |= {"fingerprint": fingerprint, "data_age_days": age}
+            if origin < today:
+                chosen.attrs["replayed"] = "true"
+                _add_notes(chosen, _REPLAY_NOTE)
+            _add_notes(chosen, age_note if age or pulled.outage else "", *pulled.notes)
+            chosen.attrs |= {"fingerprint": fingerprint, "data_age_days": age, "issued": _now()}
             known = record[record["day"] <= pd.Timestamp(origin)]
             _publish(settings, issue, forecasts, panel, known)
         archive.update_latest(workspace.folder)
+        if weather is not None:
+            write_weather(settings, weather, whole)
     if age > (limit := settings.forecast.max_age_days):
         raise No2SplashError(
             f"{age_note} That is stale, as `max_age_days` is {limit}. The forecast is in "
@@ -95,10 +129,11 @@ def run_daily(
 
 def _ingest(
     settings: Config, workspace: Workspace, origin: Date, workers: int | None, scheduler: str | None
-) -> tuple[xr.Dataset, str | None]:
+) -> tuple[xr.Dataset, PullSummary]:
     """Search the days up to the origin that are new or can still change."""
     # Once there is a history, only `ingest` makes it longer: that can take many gigabytes.
-    first = min(workspace.days(), default=None)
+    first = min(workspace.period(), default=None)
+    quick = settings.granules.quick and workspace.is_empty()
     if first is None:
         first = first_day(settings, None, origin)
         check_folder(settings, first, origin)
@@ -115,11 +150,15 @@ def _ingest(
             "`no2splash ingest --from DATE`."
         )
     check_period(workspace, first, origin)
-    days = sorted(set(days_from(first, origin)) - workspace.settled_days())
-    pulled, panel = update_panel(settings, workspace, days, workers, scheduler)
-    finished = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
-    workspace.set_note("last run", {"at": finished, "origin": str(origin), "outage": pulled.outage})
-    return panel, pulled.outage
+    days = sorted(set(overpass.days_from(first, origin)) - workspace.settled_days())
+    pulled, panel = update_panel(settings, workspace, days, quick, workers, scheduler)
+    last_run = {"at": _now(), "origin": str(origin), "outage": pulled.outage}
+    workspace.set_notes({"last run": last_run})
+    return panel, pulled
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _age(panel: xr.Dataset, origin: Date, outage: str | None) -> tuple[int, str]:
@@ -138,19 +177,25 @@ def _age(panel: xr.Dataset, origin: Date, outage: str | None) -> tuple[int, str]
 
 
 def _fingerprint(settings: Config, panel: xr.Dataset) -> str:
-    """Changes with the data, or with a setting that shows in what is published."""
+    """Changes with the data, or with a setting that shows in what is published.
+
+    Newer settings count only where they are changed, so that an upgrade adds no revision.
+    """
+    asked = settings.forecast
     inputs = [
         digest(panel["no2"]),
-        settings.forecast.model_dump(exclude={"max_age_days"}),
+        asked.model_dump(include=_FIRST_RELEASE_KEYS)
+        | asked.model_dump(exclude={"max_age_days"}, exclude_defaults=True),
         settings.weather.variables,
         settings.report.title,
         settings.report.boundary and settings.report.boundary.name,
+        *filter(None, [settings.weather.model]),
     ]
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 
 def _issued_already(workspace: Path, origin: Date, fingerprint: str) -> archive.ArchiveEntry | None:
-    earlier = [issue for issue in archive.issues(workspace) if issue.origin == origin]
+    earlier = archive.issues(workspace, origin)
     if not earlier:
         return None
     try:
@@ -170,17 +215,21 @@ def _issued_already(workspace: Path, origin: Date, fingerprint: str) -> archive.
 
 
 def _forecasts(
-    settings: Config, workspace: Path, panel: xr.Dataset, workers: int | None, scheduler: str | None
+    settings: Config,
+    panel: xr.Dataset,
+    weather: WeatherCache | None,
+    workers: int | None,
+    scheduler: str | None,
 ) -> dict[str, xr.Dataset]:
     """The chosen model's forecast and the baselines', by file name."""
-    asked = settings.forecast
+    asked, window = settings.forecast, settings.forecast.window or DEFAULT_WINDOW
     run = partial(forecast, panel, horizon=asked.horizon, window=asked.window, workers=workers)
     run_chosen = partial(run, model=asked.model, protocol=asked.protocol, scheduler=scheduler)
-    chosen = _with_weather(run_chosen, settings, workspace, panel)
-    if panel.indexes["time"][-1].date() < overpass.latest_day(settings.gridding.grid):
-        chosen.attrs["replayed"] = "true"
-        _add_note(chosen, _REPLAY_NOTE)
-    chosen.attrs["issued"] = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    if weather is None:
+        chosen = run_chosen()
+    else:
+        chosen = _with_weather(run_chosen, *weather_for_forecast(settings, weather, panel, window))
+    _add_notes(chosen, *origin_notes(panel.isel(time=slice(-window, None))))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # They would repeat the chosen model's.
         baselines = {f"{name}.nc": run(model=name) for name in archive.BASELINES}
@@ -188,35 +237,30 @@ def _forecasts(
 
 
 def _with_weather(
-    run: Callable[..., xr.Dataset], settings: Config, workspace: Path, panel: xr.Dataset
+    run: Callable[..., xr.Dataset], exog: xr.Dataset | None, problems: list[str]
 ) -> xr.Dataset:
     """Weather is optional, so no fault in it may cost the day's forecast."""
-    meteo, horizon = settings.meteo, settings.forecast.horizon
-    if meteo is None:
-        return run()
-    first, origin = (panel.indexes["time"][end].date() for end in (0, -1))
-    today = overpass.latest_day(meteo.grid)
-    replay = origin < today
-    last = origin if replay else origin + timedelta(horizon)
     try:
-        weather = update_weather(workspace, meteo, first, last, today)
-        if weather is None:
-            raise SourceError("none could be fetched")
-        weather = weather.sel(time=slice(str(last)))
-        if replay:  # The weather that followed was not known at the origin.
-            weather = xr.concat([weather, meteo.as_forecast_on(origin, horizon)], "time")
-        result = run(exog=weather)
-        note = f"{CREDIT}."
-    except (SourceError, InputError) as error:
-        result = run()
-        note = f"This forecast uses no weather: {str(error).rstrip('.')}."
+        result = run(
+            exog=None
+            if exog is None
+            else exog.sel(lead=0, drop=True)
+            if "lead" in exog.dims
+            else exog
+        )
+    except InputError as error:
+        if exog is None:
+            raise
+        return _with_weather(run, None, [*problems, str(error)])
+    note = " ".join(["This forecast uses no weather."] * (exog is None) + problems)
+    if note:
         warnings.warn(note, DataWarning, stacklevel=4)
-    _add_note(result, note)
+    _add_notes(result, note, "" if exog is None else f"{CREDIT}.")
     return result
 
 
-def _add_note(result: xr.Dataset, note: str) -> None:
-    result.attrs["notes"] = "\n".join(filter(None, [result.attrs.get("notes"), note]))
+def _add_notes(result: xr.Dataset, *notes: str) -> None:
+    result.attrs["notes"] = "\n".join(filter(None, [result.attrs.get("notes"), *notes]))
 
 
 def _publish(

@@ -2,30 +2,43 @@
 
 import logging
 import warnings
-from datetime import date, timedelta
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from no2splash.errors import DataWarning, InputError
-from no2splash.ingest.assembly import check_size
+from no2splash.ingest.day_record import DayRecord
+from no2splash.ingest.geotiff_pull import pull_geotiffs
+from no2splash.ingest.origins import OVERLAP_DAYS, origin_notes
 from no2splash.ingest.pull import PullSummary, pull, wanted
 from no2splash.ingest.versions import version_step_notes
 from no2splash.ingest.workspace import Workspace, open_workspace
-from no2splash.ingest.workspace_panel import build_panel, days_from
-from no2splash.ingest.workspace_weather import update_weather
+from no2splash.ingest.workspace_panel import build_panel
 from no2splash.panel import save_panel
 from no2splash.sources import overpass
-from no2splash.sources.folder import list_folder
 from no2splash.sources.http import SourceError
 from no2splash.sources.search import search
 from no2splash.storage import PathLike
 from no2splash.workflows.config import Config, load_config
-from no2splash.workflows.config_values import parse_day
+from no2splash.workflows.open_files import unless_open
+from no2splash.workflows.period import check_folder, check_period, first_day, last_day
+from no2splash.workflows.seed import read_seed
+from no2splash.workflows.wording import format_bytes
+from no2splash.workflows.workspace_weather import update_weather, write_weather
 
 log = logging.getLogger(__name__)
 
-DEFAULT_DAYS = 365
+
+class _Request(NamedTuple):
+    first: date
+    last: date
+    days: list[date]
+    """Those to take from the sources: all that the seed leaves, and its last clear ones."""
+    seed: dict[date, DayRecord]
 
 
 def ingest_granules(
@@ -33,26 +46,58 @@ def ingest_granules(
     *,
     start: date | str | None = None,
     end: date | str | None = None,
+    quick: bool | None = None,
+    seed: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> xr.Dataset:
-    """Fetch what the workspace lacks from `start` to `end`, and return its whole panel.
+    """Fetch what a workspace lacks in a period, and the weather if it is on.
 
-    The period defaults to the configuration's. Single granules that fail are warned of and
-    tried again next time. If a service is down, or every granule fails, what arrived is
-    stored and then a No2SplashError is raised.
+    Single granules that fail are warned of and tried again next time. If a service is down, or
+    every granule fails, what arrived is stored and then a No2SplashError is raised.
+
+    Parameters
+    ----------
+    config : path
+        The file no2splash.toml, or its folder.
+    start, end : datetime.date or str, optional
+        The first and the last day. By default the configuration's, or a year to the latest
+        overpass. With `seed`, the period starts where that does.
+    quick : bool, optional
+        Take all but the last ten days from the mirror's GeoTIFFs, where it has them. An ingest
+        without it replaces them by Level 2. By default, as the configuration says.
+    seed : path, optional
+        A panel, or an export from Earth Engine or openEO, that supplies the days which it covers.
+    workers : int, optional
+        Local processes. By default, one per core.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
+
+    Returns
+    -------
+    xarray.Dataset
+        The workspace's whole panel, as written to its panel.nc.
+
+    Examples
+    --------
+    >>> history = ns.ingest_granules("krakow", quick=True)  # doctest: +SKIP
     """
     settings = load_config(config)
-    first, last = _period(settings, start, end)
+    today = overpass.latest_day(settings.gridding.grid)
+    if quick and not settings.granule_sources.has_mirror:
+        raise InputError("`quick` reads the mirror. Set `mirror_url`, and no `folder`.")
+    quick = settings.granules.quick if quick is None else quick
+    first, last, days, seeded = _request(settings, start, end, seed, today)
     with open_workspace(settings.workspace, settings.gridding, write=True) as workspace:
         check_period(workspace, first, last)
-        days = days_from(first, last)
-        pulled, panel = update_panel(settings, workspace, days, workers, scheduler)
-        if meteo := settings.meteo:
-            today = overpass.latest_day(settings.gridding.grid)
-            ahead = timedelta(settings.forecast.horizon if last >= today else 0)
-            update_weather(workspace.folder, meteo, first, last + ahead, today)
-    for note in filter(None, [panel.attrs.get("comment"), *version_step_notes(panel)]):
+        workspace.add_substitutes("seed", seeded)
+        pulled, panel = update_panel(settings, workspace, days, quick, workers, scheduler, seeded)
+        notes = [panel.attrs.get("comment"), *version_step_notes(panel), *origin_notes(panel)]
+        if settings.weather.variables:
+            weather = update_weather(settings, panel, last, today)
+            write_weather(settings, weather, panel)
+            notes += [f"The weather was not updated. {problem}." for problem in weather.problems]
+    for note in filter(None, notes):
         warnings.warn(note, DataWarning, stacklevel=2)
     if pulled.outage:
         raise SourceError(
@@ -67,32 +112,54 @@ def ingest_granules(
 
 
 def plan_ingest(
-    config: PathLike, *, start: date | str | None = None, end: date | str | None = None
+    config: PathLike,
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    seed: PathLike | None = None,
 ) -> pd.DataFrame:
-    """The granules that `ingest_granules` would read, without reading or writing anything.
+    """List the granules that `ingest_granules` would read, without reading or writing any.
 
-    The columns are `granule`, `day`, `stream` and `bytes`: the whole file's size, NaN if unknown.
+    Parameters
+    ----------
+    config : path
+        The file no2splash.toml, or its folder.
+    start, end : datetime.date or str, optional
+        The first and the last day, as for `ingest_granules`.
+    seed : path, optional
+        A panel or export whose days need no granule.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per granule: `granule`, `day`, `stream`, `bytes` (of the whole file, NaN if unknown)
+        and `quick`, which is how a quick ingest would take it: "geotiff", "level2", "both", or
+        "stored" where GeoTIFFs or a seed already supply its day.
+
+    Examples
+    --------
+    >>> ns.plan_ingest("krakow")["bytes"].sum()  # doctest: +SKIP
     """
     settings = load_config(config)
-    grid, (first, last) = settings.gridding.grid, _period(settings, start, end)
+    grid, sources = settings.gridding.grid, settings.granule_sources
+    first, last, days, seeded = _request(settings, start, end, seed, overpass.latest_day(grid))
     with open_workspace(settings.workspace, settings.gridding, write=False) as workspace:
         check_period(workspace, first, last)
         try:
-            found = search(settings.granule_sources, grid, [(first, last)])
+            found = search(sources, grid, overpass.spans_of(days))
         except SourceError as error:
             raise SourceError(f"Nothing can be planned: {error}. Try again later.") from None
         listings = wanted(found.listings, workspace)
-    rows = [
-        (
-            str(listing.name),
-            overpass.expected_day(listing.name, grid),
-            listing.name.stream,
-            listing.size,
-        )
-        for listing in listings
-    ]
-    plan = pd.DataFrame(rows, columns=["granule", "day", "stream", "bytes"])
-    plan.attrs.update(start=first, end=last, local=settings.sources.folder is not None)
+        geotiff, level2 = map(set, _quick_split(workspace, days, seeded))
+    routes = {(True, True): "both", (True, False): "geotiff", (False, True): "level2"}
+    rows = []
+    for one in listings:
+        day = overpass.expected_day(one.name, grid)
+        route = routes.get((day in geotiff, day in level2), "stored")
+        rows.append((str(one.name), day, one.name.stream, one.size, route))
+    plan = pd.DataFrame(rows, columns=["granule", "day", "stream", "bytes", "quick"])
+    plan.attrs.update(start=first, end=last, local=sources.folder is not None)
+    plan.attrs.update(has_mirror=sources.has_mirror, bbox=grid.bbox, seeded_days=len(seeded))
     return plan.astype({"day": "datetime64[ns]", "bytes": float})
 
 
@@ -100,90 +167,67 @@ def update_panel(
     settings: Config,
     workspace: Workspace,
     days: list[date],
+    quick: bool,
     workers: int | None,
     scheduler: str | None,
+    seeded: Collection[date] = (),
 ) -> tuple[PullSummary, xr.Dataset]:
     """Pull these days, and write the panel anew."""
+    sources, before, outage = settings.granule_sources, workspace.received(), None
+    if quick and sources.has_mirror:
+        geotiff, days = _quick_split(workspace, days, seeded)
+        try:
+            left = pull_geotiffs(workspace, sources, geotiff, workers=workers, scheduler=scheduler)
+            days = sorted({*days, *left})
+        except SourceError as error:
+            outage = str(error)
+    geotiff_bytes = workspace.received() - before
     pulled = PullSummary()
     if days:
-        pulled = pull(
-            workspace, settings.granule_sources, days, workers=workers, scheduler=scheduler
-        )
-    received = f" ({format_bytes(pulled.received)} received)" if pulled.received else ""
-    log.info("Granules read: %d%s.", pulled.read, received)
+        pulled = pull(workspace, sources, days, workers=workers, scheduler=scheduler)
+    pulled.outage = pulled.outage or outage
+    received = pulled.received + geotiff_bytes
+    log.info(
+        "Granules read: %d%s.",
+        pulled.read,
+        f" ({format_bytes(received)} received)" * (received > 0),
+    )
     panel = build_panel(workspace)
-    save_panel(panel, workspace.panel_path)
+    with unless_open(workspace.panel_path, pulled.notes):
+        save_panel(panel, workspace.panel_path)
     return pulled, panel
 
 
-def last_day(settings: Config, asked: date | str | None) -> date:
-    """The day asked for, or else the configuration's `end` or the latest overpass."""
-    latest = overpass.latest_day(settings.gridding.grid)
-    last = min(settings.granules.end or latest, latest) if asked is None else parse_day(asked)
-    if last < overpass.FIRST_DAY:
-        raise InputError(f"{last} is before the record begins, on {overpass.FIRST_DAY}. Check it.")
-    # A day ahead is allowed: the calendar's today, before the evening.
-    if last > latest + timedelta(1):
-        raise InputError(f"{last} is in the future. Check it, or leave it out for {latest}.")
-    return last
-
-
-def first_day(settings: Config, asked: date | str | None, last: date) -> date:
-    """The day asked for, or else the configuration's `start` or a year before `last`."""
-    first = settings.granules.start if asked is None else parse_day(asked)
-    if first is not None and first > last:
-        raise InputError(
-            f"The period would start on {first}, after its last day, {last}. Give an earlier "
-            "`start` in the configuration, or an earlier --from to `no2splash ingest`."
-        )
-    return max(first or last - timedelta(DEFAULT_DAYS - 1), overpass.FIRST_DAY)
-
-
-def check_period(workspace: Workspace, first: date, last: date) -> None:
-    """Refuse a period that would take the panel past its limits."""
-    days = [first, last, *workspace.days()]
-    first, last = min(days), max(days)
-    check_size((last - first).days + 1, workspace.gridding.grid, f"from {first} to {last}")
-
-
-def check_folder(settings: Config, first: date, last: date) -> None:
-    """Refuse a period that misses the folder's granules: its empty days would stay in the panel."""
-    folder, grid = settings.sources.folder, settings.gridding.grid
-    if folder is None:
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Check `folder` under [sources].")
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The search warns.
-        days = sorted(overpass.expected_day(listing.name, grid) for listing in list_folder(folder))
+def _quick_split(
+    workspace: Workspace, days: list[date], seeded: Collection[date]
+) -> tuple[list[date], list[date]]:
+    """The days to read from GeoTIFFs, and from Level 2. The last ones are read both ways."""
     if not days:
-        raise InputError(
-            f"{folder} holds no NO2 granule under its original name (S5P_..._L2__NO2____...). "
-            "Check `folder` under [sources]; for renamed files use `no2splash regrid`."
-        )
-    if not any(first <= day <= last for day in days):
-        raise InputError(
-            f"{folder} holds granules from {days[0]} to {days[-1]}, and none from {first} to "
-            f"{last}. Set `start` under [granules], and `end` too if no newer ones will come."
-        )
+        return [], []
+    grid, substituted = workspace.gridding.grid, workspace.substitute_days().union(seeded)
+    held = {overpass.expected_day(name, grid) for name in workspace.in_use(days[0], days[-1])}
+    overlap = days[-OVERLAP_DAYS:]
+    held.update(seeded)  # Only a seed's overlap with Level 2 is among the days.
+    geotiff = [day for day in days[:-OVERLAP_DAYS] if day not in substituted and day not in held]
+    if geotiff:
+        geotiff += [day for day in overlap if day not in substituted]
+    return geotiff, sorted({*overlap, *held.intersection(days)})
 
 
-def format_age(days: int) -> str:
-    """How far the newest granule is behind the one expected."""
-    return f"{days} {'day' if days == 1 else 'days'} behind" if days else "up to date"
-
-
-def format_bytes(count: float) -> str:
-    """Such as "3.2 GB"."""
-    for size, unit in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
-        if count >= size:
-            return f"{count / size:.1f} {unit}"
-    return f"{count / 1e3:.0f} kB"
-
-
-def _period(
-    settings: Config, start: date | str | None, end: date | str | None
-) -> tuple[date, date]:
-    last = last_day(settings, end)
-    first = first_day(settings, start, last)
+def _request(
+    settings: Config,
+    start: date | str | None,
+    end: date | str | None,
+    seed: PathLike | None,
+    today: date,
+) -> _Request:
+    last = last_day(settings, end, today)
+    earliest = overpass.FIRST_DAY if start is None and seed is not None else start
+    first = first_day(settings, earliest, last)
+    seeded = {} if seed is None else read_seed(seed, settings.gridding.grid, first, last)
+    if start is None:
+        first = min(seeded, default=first)
     check_folder(settings, first, last)
-    return first, last
+    clear = [day for day, record in seeded.items() if np.isfinite(record.no2).any()]
+    days = set(overpass.days_from(first, last)).difference(seeded).union(clear[-OVERLAP_DAYS:])
+    return _Request(first, last, sorted(days), seeded)

@@ -5,24 +5,41 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
-from no2splash.errors import InputError
+from no2splash.ingest.origins import origin_notes
 from no2splash.ingest.versions import version_step_notes
 from no2splash.ingest.workspace import open_workspace
 from no2splash.ingest.workspace_panel import DAY_STATES, last_day_with
+from no2splash.sources import overpass
 from no2splash.storage import PathLike, is_simulated, read_netcdf
 from no2splash.workflows import archive, track_record
 from no2splash.workflows.config import load_config
-from no2splash.workflows.ingestion import last_day
+from no2splash.workflows.period import last_day
 
 RECENT_DAYS = 30
 SKILL_DAYS = 90
 
 
 def read_status(config: PathLike) -> dict[str, Any]:
-    """The state of the workspace as plain values, fit for JSON. Uses no network and no lock."""
+    """Read a workspace's coverage, freshness, failures and skill, with no network and no lock.
+
+    Parameters
+    ----------
+    config : path
+        The file no2splash.toml, or its folder.
+
+    Returns
+    -------
+    dict
+        Plain values, fit for JSON: what `no2splash status --json` prints.
+
+    Examples
+    --------
+    >>> path = ns.init_config("town", bbox=(9.8, 49.9, 10.2, 50.1))
+    >>> ns.read_status(path)["freshness"]["stale"]
+    True
+    """
     settings = load_config(config)
     with open_workspace(settings.workspace, settings.gridding, write=False) as workspace:
         in_use, stored = workspace.in_use(), workspace.stored()
@@ -38,18 +55,19 @@ def read_status(config: PathLike) -> dict[str, Any]:
         ]
         last_run, panel_path = workspace.note("last run"), workspace.panel_path
     panel = read_netcdf(panel_path) if panel_path.is_file() else None
+    last = last_day(settings, None, overpass.latest_day(settings.gridding.grid))
     cells = settings.gridding.grid.cells_inside
     return {
         "workspace": str(settings.workspace),
         "simulated": panel is not None and is_simulated(panel),
         "coverage": None if panel is None else _coverage(panel, cells),
-        "freshness": _freshness(panel, last_day(settings, None), settings.forecast.max_age_days),
+        "freshness": _freshness(panel, last, settings.forecast.max_age_days),
         "granules": granules,
         "failures": failures,
         "last_run": last_run,
         "forecast": _latest_forecast(settings.workspace),
         "skill": _skill(settings.workspace / track_record.FILE_NAME),
-        "notes": [] if panel is None else version_step_notes(panel),
+        "notes": [] if panel is None else version_step_notes(panel) + origin_notes(panel),
     }
 
 
@@ -96,9 +114,6 @@ def _latest_forecast(workspace: Path) -> dict[str, Any] | None:
 def _skill(path: Path) -> list[dict[str, Any]]:
     if not path.is_file():
         return []
-    try:
-        record = pd.read_csv(path, usecols=list(track_record.COLUMNS)).astype(track_record.COLUMNS)
-    except ValueError:
-        raise InputError(f"{path} was changed. Delete it; the next run writes it anew.") from None
+    record = track_record.read_record(path)
     recent = record["day"] > record["day"].max() - timedelta(SKILL_DAYS)
     return track_record.recent_skill(record[recent])

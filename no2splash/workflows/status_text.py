@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from no2splash.workflows.ingestion import format_age, format_bytes
 from no2splash.workflows.status import SKILL_DAYS
+from no2splash.workflows.wording import format_age, format_bytes
 
 _MARKS = {"observed": "#", "cloudy": "~", "no_granule": ".", "failed": "!", "not_ingested": "?"}
 _FAILURES_SHOWN = 10

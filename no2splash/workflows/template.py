@@ -1,26 +1,36 @@
 """The commented configuration that `no2splash init` writes."""
 
 import json
+import logging
+import math
 import os
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
 from no2splash.errors import InputError
-from no2splash.grid import make_grid, parse_bbox
+from no2splash.gazetteer import Town, find_towns
+from no2splash.grid import BBox, make_grid, parse_bbox
 from no2splash.sources import overpass
+from no2splash.sources.weather import DEFAULT_MODEL, TERMS
+from no2splash.sources.weather_series import DEFAULT_VARIABLES
 from no2splash.storage import PathLike, write_text
 from no2splash.workflows.config import FILE_NAME, SourcesTable, WeatherTable
-from no2splash.workflows.ingestion import DEFAULT_DAYS
+from no2splash.workflows.period import DEFAULT_DAYS
+
+log = logging.getLogger(__name__)
 
 DEFAULT_CELL = 0.1
+_KM_PER_DEGREE = 111.2
+_NAMESAKES_SHOWN = 6
 
 _TEMPLATE = """\
 # no2splash: a daily NO2 forecast from Sentinel-5P TROPOMI. No account is needed.
 #
 # In this folder:
+#   no2splash check no2splash.toml              try each service, in under a minute
 #   no2splash ingest no2splash.toml --dry-run   how many granules and bytes the history takes
-#   no2splash ingest no2splash.toml             fetch it; stop and restart it at any time
+#   no2splash ingest no2splash.toml --quick     fetch it; stop and restart it at any time
 #   no2splash run no2splash.toml                fetch what is new, forecast and score
 #   no2splash status no2splash.toml             coverage, freshness, failures and skill
 #
@@ -48,6 +58,8 @@ start = {start}
 #qa = 0.75
 # "area" weights pixels by their overlap with each cell; "centre" bins their centres.
 #method = "area"
+# Take the history from the mirror's GeoTIFFs, at a small share of the bytes of Level 2.
+#quick = false
 
 [forecast]
 # splash, splash-0.5, splash-1, pvar, gmwy, level, const or persistence.
@@ -62,15 +74,18 @@ start = {start}
 #max_age_days = 3
 
 [report]
-#title = "My city"
+{title}
 # Outlines to draw on the maps: GeoJSON, a GeoPackage or a shapefile.
 #boundary = "districts.geojson"
 
 [weather]
-# Hourly variables of Open-Meteo for the model to use. Without them, no weather is fetched.
+# The weather for the model to use, from Open-Meteo. Any of its hourly variables can be added.
+# Without `variables`, none is fetched.
 # The free service is for non-commercial use only. With a subscription, set OPEN_METEO_API_KEY
 # in the environment and give its addresses below.
-#variables = ["wind_speed_10m"]
+{off}variables = {variables}
+# One weather model for the past and the future, so that training and forecasting agree.
+{off}model = "{model}"
 #forecast_url = "{weather.forecast_url}"
 #archive_url = "{weather.archive_url}"
 #previous_runs_url = "{weather.previous_runs_url}"
@@ -95,22 +110,57 @@ start = {start}
 def init_config(
     folder: PathLike,
     *,
+    city: str | None = None,
     bbox: str | Sequence[float] | None = None,
     region: PathLike | None = None,
     cell: float | None = None,
     shape: str | Sequence[int] | None = None,
+    weather: bool = True,
 ) -> Path:
-    """Write a commented `no2splash.toml` in `folder`, and return its path.
+    """Write a commented no2splash.toml for a daily forecast. An existing one is never replaced.
 
-    Without `cell` or `shape`, cells are 0.1 degrees. An existing file is never replaced.
+    Parameters
+    ----------
+    folder : path
+        Where to write it. The workspace will be in this folder too.
+    city : str, optional
+        A town of 15,000 people or more, such as "Krakow" or "Córdoba, AR". It gives the title and
+        a box that reaches 30 to 65 km from its centre, by its size. No network is used.
+    bbox : str or sequence of float, optional
+        In place of `city`: west, south, east and north, in degrees.
+    region : path, optional
+        In place of `city`: a file of polygons. Cells outside them stay empty.
+    cell : float, optional
+        The size of the cells in degrees. Without it or `shape`, 0.1.
+    shape : str or sequence of int, optional
+        The number of rows and of columns.
+    weather : bool
+        Whether the forecast uses weather from Open-Meteo, whose free service is for
+        non-commercial use only.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> ns.init_config("krakow", city="Krakow").name
+    'no2splash.toml'
     """
     path = Path(folder) / FILE_NAME
     if path.exists():
         raise InputError(f"{path} exists already. Edit it, or choose another folder.")
+    if (city is None) == (bbox is None and region is None):
+        raise InputError("Give the area in one way: as `city`, or as `bbox` or `region`.")
+    title = '#title = "My city"'
+    if city is not None:
+        town = _choose_town(city)
+        bbox, title = box_around(town), f"title = {json.dumps(town.name, ensure_ascii=False)}"
     cell = DEFAULT_CELL if cell is None and shape is None else cell
     grid = make_grid(bbox, shape, cell, region)
     settings = {
-        "bbox": None if bbox is None else list(parse_bbox(bbox)),
+        "bbox": None if bbox is None else [round(edge, 10) for edge in parse_bbox(bbox)],
         "region": None if region is None else _seen_from(path.parent, Path(region)),
         "cell": cell,
         "shape": None if shape is None else f"{grid.rows}x{grid.cols}",
@@ -127,11 +177,41 @@ def init_config(
         grid="\n".join(lines),
         start=end - timedelta(DEFAULT_DAYS - 1),
         end=end,
+        title=title,
+        off="" if weather else "#",
+        variables=json.dumps(DEFAULT_VARIABLES),
+        model=DEFAULT_MODEL,
         weather=WeatherTable(),
         sources=SourcesTable(),
     )
     write_text(path, text)
+    if weather:
+        log.info("Weather is on. %s; `weather=False` leaves it off.", TERMS)
     return path
+
+
+def box_around(town: Town) -> BBox:
+    """The town and the air about to reach it, with edges on tenths of a degree."""
+    km = min(max(25 + 12 * math.sqrt(town.population / 1e6), 30), 65)
+    north = km / _KM_PER_DEGREE
+    east = north / math.cos(math.radians(town.lat))
+    edges = town.lon - east, town.lat - north, town.lon + east, town.lat + north
+    return parse_bbox([round(edge, 1) for edge in edges])
+
+
+def _choose_town(name: str) -> Town:
+    town, *others = find_towns(name)
+    log.info("Chose %s, of %s people.", town.label, f"{town.population:,}")
+    if others:
+        shown = "; ".join(other.label for other in others[:_NAMESAKES_SHOWN])
+        more = len(others) - _NAMESAKES_SHOWN
+        log.info(
+            'Others of that name: %s%s. For one of them, give `city` as "%s".',
+            shown,
+            f"; and {more} more" * (more > 0),
+            others[0].label,
+        )
+    return town
 
 
 def _seen_from(folder: Path, file: Path) -> str:

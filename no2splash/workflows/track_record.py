@@ -1,16 +1,18 @@
 """Issued forecasts, scored against what was observed afterwards."""
 
+import hashlib
 import warnings
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from no2splash.arrays import Floats
 from no2splash.errors import DataWarning, InputError
 from no2splash.ingest.workspace import Workspace
-from no2splash.panel import digest
 from no2splash.storage import read_netcdf
 from no2splash.workflows.archive import BASELINES, FORECAST, ArchiveEntry, issues
 
@@ -28,7 +30,11 @@ COLUMNS = {
     "coverage_95": float,
     "replayed": bool,
     "simulated": bool,
+    "mae": float,
+    "mean_forecast": float,
+    "mean_observed": float,
 }
+_NEWER = ("mae", "mean_forecast", "mean_observed")
 
 
 def score_archive(workspace: Workspace, panel: xr.Dataset) -> pd.DataFrame:
@@ -36,22 +42,37 @@ def score_archive(workspace: Workspace, panel: xr.Dataset) -> pd.DataFrame:
 
     A forecast is scored again whenever its days change, as when offline data arrive.
     """
-    rows, no2 = [], panel["no2"]
+    rows: list[list[Any]] = []
+    fresh: dict[str, Any] = {}
+    no2 = panel["no2"]
+    notes, values, first = workspace.notes("scores "), no2.to_numpy(), no2.indexes["time"][0].date()
     for issue in issues(workspace.folder):
         if issue.revision > 1:
             continue
-        key = f"scores {issue.origin}"
-        kept = workspace.note(key)
-        if kept is None or kept["state"] != _state(issue, no2, kept["horizon"]):
+        key, start = f"scores {issue.origin}", (issue.origin - first).days + 1
+        kept = notes.get(key)
+        if kept is None or kept["state"] != _state(issue, values, start, kept["horizon"]):
             try:
                 horizon, scores = _score(issue, no2)
             except InputError as error:
                 warnings.warn(f"A forecast was not scored. {error}", DataWarning, stacklevel=2)
                 continue
-            kept = {"state": _state(issue, no2, horizon), "horizon": horizon, "rows": scores}
-            workspace.set_note(key, kept)
-        rows += kept["rows"]
+            state = _state(issue, values, start, horizon)
+            fresh[key] = {"state": state, "horizon": horizon, "rows": scores}
+        rows += (fresh.get(key) or notes[key])["rows"]
+    workspace.set_notes(fresh)
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def read_record(path: Path) -> pd.DataFrame:
+    """From its file. The columns that the first release lacked are NaN where they are absent."""
+    try:
+        record = pd.read_csv(path)
+        return record.assign(**{name: record.get(name) for name in _NEWER})[[*COLUMNS]].astype(
+            COLUMNS
+        )
+    except (KeyError, ValueError):
+        raise InputError(f"{path} was changed. Delete it; the next run writes it anew.") from None
 
 
 def recent_skill(record: pd.DataFrame) -> list[dict[str, Any]]:
@@ -71,10 +92,14 @@ def recent_skill(record: pd.DataFrame) -> list[dict[str, Any]]:
     return summary
 
 
-def _state(issue: ArchiveEntry, no2: xr.DataArray, horizon: int) -> list[Any]:
-    """Changes with anything that the issue's scores depend on."""
-    first, last = (str(issue.origin + timedelta(step)) for step in (1, horizon))
-    return [digest(no2.sel(time=slice(first, last))), (issue.folder / FORECAST).stat().st_mtime_ns]
+def _state(issue: ArchiveEntry, values: Floats, start: int, horizon: int) -> list[Any]:
+    """Changes with anything that the scores depend on. The first day forecast is `start`."""
+    observed = values[max(start, 0) : max(start + horizon, 0)]
+    # NaN has several bit patterns, and which one 0/0 gives depends on the processor.
+    digest = hashlib.sha256(np.where(np.isnan(observed), np.inf, observed).tobytes()).hexdigest()[
+        :16
+    ]
+    return [digest, (issue.folder / FORECAST).stat().st_mtime_ns]
 
 
 def _score(issue: ArchiveEntry, observed: xr.DataArray) -> tuple[int, list[list[Any]]]:
@@ -97,5 +122,7 @@ def _score(issue: ArchiveEntry, observed: xr.DataArray) -> tuple[int, list[list[
             inside = (lower[:, step][:, scored] <= seen) & (seen <= upper[:, step][:, scored])
             day = issue.origin + timedelta(step + 1)
             what = [str(issue.origin), str(day), step + 1, issued.attrs["model"], len(seen)]
-            rows.append([*what, *errors.tolist(), *inside.mean(axis=1).tolist(), *marks])
+            chosen = forecasts[step][0, scored]
+            means = [float(one.mean()) for one in (np.abs(chosen - seen), chosen, seen)]
+            rows.append([*what, *errors.tolist(), *inside.mean(axis=1).tolist(), *marks, *means])
     return len(truth), rows

@@ -112,7 +112,11 @@ def test_a_folder_of_real_subsets_gives_what_regrid_gives(cli, services, real_da
         sources={"folder": str(folder)},
     )
     done = cli("ingest", config, "--workers", 1)
-    assert done.code == 0 and "a stub" in done.err and "no pixel corners" in done.err
+    assert (
+        done.code == 0
+        and "1 missed the grid, 0 failed" in done.out
+        and "no pixel corners" in done.err
+    )
     with pytest.warns(DataWarning):
         expected = regrid(folder / "*NO2____201911*", bbox=box, shape=(2, 2), workers=1)["no2"]
     ingested = open_panel(tmp_path / "workspace/panel.nc")["no2"]

@@ -14,7 +14,7 @@ def test_from_init_to_a_published_forecast(cli, services, history, tmp_path, tod
     today(69)
     tmp_path /= "Łódź & Co"
     services.publish_all(history)
-    cli("init", tmp_path, "--bbox", ",".join(map(str, town.BBOX)))
+    cli("init", tmp_path, "--bbox", ",".join(map(str, town.BBOX)), "--no-weather")
     config = tmp_path / "no2splash.toml"
     addresses = "\n".join(f'{key} = "{url}"' for key, url in services.urls.items())
     config.write_text(config.read_text().replace("#title", "title") + addresses)

@@ -1,14 +1,16 @@
 import logging
 
+import h5py
 import pytest
 import xarray as xr
 
 from no2splash.errors import DataWarning
 from no2splash.ingest.fetcher import GIVE_UP_AFTER
-from no2splash.ingest.pull import pull, spans_of
+from no2splash.ingest.pull import pull
 from no2splash.ingest.regridding import regrid
-from no2splash.ingest.workspace import open_workspace
+from no2splash.ingest.workspace import MOST_ATTEMPTS, open_workspace
 from no2splash.ingest.workspace_panel import build_panel
+from no2splash.sources.overpass import spans_of
 from testbed import town
 from testbed.server import drop_after
 
@@ -160,6 +162,41 @@ def test_days_settle_unless_something_is_still_expected(services, workspace, upd
     services.catalogue.down = False
     update(34)
     assert workspace.settled_days() == {town.day(0), town.day(3)}
+
+
+def test_near_real_time_files_that_only_the_mirror_lists_stand_in(
+    services, workspace, update, tmp_path
+):
+    early = town.near_real_time(tmp_path, 0)
+    services.publish(town.granule(tmp_path, 0), mirror=False)
+    for path in early:
+        del services.catalogue.products[services.publish(path)]
+    [note] = update().notes
+    assert_holds(workspace, early)
+    assert "OFFL granules that could not be read: 1" in note and "For 1 of them" in note
+    services.mirror.requests.clear()
+    assert update().read == 0 and len(services.mirror.requests) == 1
+
+
+def test_a_stub_is_read_once_and_is_no_failure(services, workspace, update, tmp_path):
+    path = town.granule(tmp_path, 0)
+    with h5py.File(path, "w") as stub:
+        stub.attrs["errors"] = "no data in the area"
+    services.publish(path)
+    assert [update().read, update().read] == [1, 0] and not workspace.failures()
+    assert town.states(build_panel(workspace)) == ["no_granule"]
+
+
+def test_the_daily_run_stops_waiting_for_old_days(services, workspace, update, tmp_path):
+    services.publish(town.granule(tmp_path, 0, "NRTI"))
+    services.publish(town.granule(tmp_path, 1), mirror=False)
+    services.publish(town.granule(tmp_path, 99))
+    update(100)
+    assert town.day(0) in workspace.settled_days()
+    for _ in range(MOST_ATTEMPTS - 1):
+        assert town.day(1) not in workspace.settled_days()
+        update(100)
+    assert town.day(1) in workspace.settled_days()
 
 
 def test_spans():

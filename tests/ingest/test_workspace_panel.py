@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 import xarray as xr
@@ -42,7 +43,22 @@ def test_the_reasons_for_an_empty_day_stay_distinct(workspace):
 def test_blocks_of_days_give_the_same_panel(workspace, monkeypatch):
     whole = build_panel(workspace)
     monkeypatch.setattr(workspace_panel, "_BLOCK_BYTES", 1)
-    xr.testing.assert_identical(build_panel(workspace), whole)
+    with closing(sqlite3.connect(workspace.folder / "workspace.sqlite")) as store, store:
+        store.execute("UPDATE averaged SET record = x'00'")
+    for _ in ("averaged again", "as stored"):
+        xr.testing.assert_identical(build_panel(workspace), whole)
+
+
+def test_only_the_days_near_a_new_granule_are_averaged_again(
+    services, history, tmp_path, monkeypatch
+):
+    with open_workspace(tmp_path, town.GRIDDING, write=True) as workspace:
+        for numbers in (range(29), [29]):
+            services.publish_all(history[number] for number in numbers)
+            pull(workspace, services.sources, [town.day(n) for n in range(30)], workers=1)
+            monkeypatch.setattr(workspace, "load", Mock(wraps=workspace.load))
+            assert int(build_panel(workspace)["granules"].sum()) == numbers[-1] + 1
+    assert workspace.load.call_count == 4
 
 
 def test_a_damaged_contribution_is_listed_to_be_read_again(workspace):

@@ -22,7 +22,7 @@ def names(services, tmp_path):
 
 
 def found(sources):
-    listings, complete = search(sources, town.GRIDDING.grid, SPANS)
+    listings, complete, _ = search(sources, town.GRIDDING.grid, SPANS)
     return [listing.name for listing in listings], complete
 
 
@@ -35,6 +35,15 @@ def test_the_mirror_is_listed_by_time_of_day_when_the_catalogue_is_down(services
     services.catalogue.down = True
     with pytest.warns(DataWarning, match="Listing the mirror"):
         assert found(services.sources) == (names, False)
+
+
+def test_the_mirror_supplies_the_days_that_a_lagging_catalogue_lacks(services, names):
+    for name in list(services.catalogue.products)[3:]:
+        del services.catalogue.products[name]
+    assert found(services.sources) == (names, True)
+    assert "from 2024-05-04 on" in search(services.sources, town.GRIDDING.grid, SPANS).note
+    services.mirror.down = True
+    assert found(services.sources) == (names[:1], True)
 
 
 def test_the_catalogue_can_be_turned_off(services, names):
@@ -53,6 +62,6 @@ def test_a_folder_replaces_the_services(services, names, tmp_path):
     shutil.copy(original, tmp_path / original.name.replace("NO2", "CH4"))
     (tmp_path / original.name).write_bytes(b"a copy that was cut off")
     with pytest.warns(DataWarning, match="1 netCDF files.*renamed.nc"):
-        listings, _ = search(replace(services.sources, folder=tmp_path), town.GRIDDING.grid, SPANS)
+        listings, *_ = search(replace(services.sources, folder=tmp_path), town.GRIDDING.grid, SPANS)
     assert {listing.path for listing in listings} == {original.with_name(f"{n}.nc") for n in names}
     assert not services.catalogue.requests

@@ -102,7 +102,7 @@ def test_ways_of_typing(load, clean, typed):
         ("cell", "zzz = 1\ncell", "choices there are bbox, region, cell, shape"),
         ("cell", "password = 'hunter2'\ncell", "from the environment only"),
         ("cell", "Cell = 1\ncell", "sets `cell` twice"),
-        ("cell = 0.2", "", "Give `cell` or `shape`"),
+        ("cell = 0.2", "", "Give `cell` (degrees) or `shape`"),
         ("cell = 0.2", "cell = 0.00001", "past the limit"),
         ("-1.0, 51.0, 0.8, 52.0", "-1,51,0,8,52", "not four numbers"),
         ("cell = 0.2", "cell = true", "Give a number"),
@@ -118,7 +118,7 @@ def test_ways_of_typing(load, clean, typed):
         ("max_age_days = 5", "protocol = 'papers'", "'operational' or 'paper'"),
         ("max_age_days = 5", "horizon = 8", "`horizon` under [forecast] is 8"),
         ("données/new place", r"C:\Users\me", "Windows drive"),
-        ("wind_speed_10m", "wind_direction_10m", "no meaningful mean"),
+        ("wind_speed_10m", "wave_direction", "no meaningful mean"),
         ("[report]", "[sources]\nmirror_url = 's3://b'\n[report]", "begins with https://"),
         ("[report]", "[sources]\nmirror_url = 'https://a:hunter2@b.invalid'\n[report]", "password"),
         (

@@ -106,6 +106,8 @@ def test_new_data_add_a_revision_and_the_first_issue_is_scored(
             issued = open_forecast(workspace / f"forecasts/2024-05-10/{name}.nc")["no2"].values[0]
             assert error == pytest.approx(np.nanmean((issued - seen) ** 2), rel=1e-6, abs=0)
         lower, upper = (first[edge].sel(level=80).values[0] for edge in ("lower", "upper"))
+        assert row.mae == pytest.approx(np.nanmean(abs(first["no2"].values[0] - seen)), 1e-6, 0)
+        assert row.mean_observed == pytest.approx(np.nanmean(seen), 1e-6, 0)
         assert row.coverage_80 * row.scored == pytest.approx(
             ((lower <= seen) & (seen <= upper)).sum()
         )
@@ -138,23 +140,12 @@ def test_a_run_searches_only_what_can_still_change(services, history, tmp_path, 
     assert reports[0]["panel"].sizes["time"] == 50
 
 
-@pytest.mark.parametrize("fault", [None, "down", "null"])
-@pytest.mark.filterwarnings("ignore:.*weather")
-def test_weather_feeds_the_model_and_is_never_essential(
-    services, history, tmp_path, reports, today, fault
-):
-    today(69)
-    services.publish_all(history)
-    services.meteo.down = fault == "down"
-    if fault == "null":
-        services.meteo.value = lambda _, t, *__: np.where(t.day_of_year > 191, np.nan, t.day)
-    config = town.configure(tmp_path, services, weather=WIND)
-    issued = run(config)
-    assert ("beta" in issued) == ("Open-Meteo.com" in issued.attrs["notes"]) == (fault is None)
-    assert ("uses no weather" in issued.attrs["notes"]) == (fault is not None)
-    services.meteo.requests.clear()
-    run(config)
-    assert not services.meteo.requests
+def test_an_ingest_that_outlasts_the_day_is_no_replay(services, history, tmp_path, reports, today):
+    today(9)
+    services.publish_all(history[:10])
+    services.catalogue.faults = [lambda reply: today(10) or reply]
+    issued = run(town.configure(tmp_path, services, forecast={"model": "level"}))
+    assert issued.origin == "2024-05-10" and "replayed" not in issued.attrs
 
 
 def test_a_damaged_or_deleted_file_does_not_stop_later_runs(services, history, tmp_path, reports):

@@ -18,7 +18,7 @@ def test_a_region_is_found_from_anywhere(tmp_path, monkeypatch):
 
 
 def test_every_setting_is_shown_with_its_real_default(tmp_path):
-    path = init_config(tmp_path, bbox=(0, 50, 1, 51))
+    path = init_config(tmp_path, bbox=(0, 50, 1, 51), weather=False)
     shown = tomllib.loads(re.sub(r"(?m)^#(?=\w)", "", path.read_text()))
     assert set(shown) == set(Config.model_fields)
     defaults = load_config(path).model_dump()
