@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from no2splash.forecasting.inputs import make_inputs
+from no2splash.forecasting.loading import make_inputs
 from no2splash.panel import open_panel
 
 Floats = NDArray[np.float64]
@@ -24,7 +24,7 @@ def real_panel(name: str) -> tuple[Floats, Floats, Floats] | None:
     folder = os.environ.get("NO2SPLASH_TEST_DATA")
     if not folder:
         return None
-    inputs = make_inputs(open_panel(Path(folder) / name / "panel.nc"), None)
+    inputs = make_inputs(open_panel(Path(folder) / name / "panel.nc"), None, screen=False)
     observed = inputs.values - np.nanmean(inputs.values, axis=0)
     seen = np.isfinite(observed)
     daily = np.nansum(observed, axis=1) / np.maximum(seen.sum(axis=1), 1)

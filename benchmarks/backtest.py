@@ -16,7 +16,8 @@ import numpy as np
 import no2splash as ns
 from benchmarks.panels import Case, real_cases
 from benchmarks.peers import band_labels, grid_problem, make_problem, solve_with_clarabel
-from no2splash.forecasting.lineup import DEFAULT_MODELS, PAPER_PENALTY
+from no2splash.forecasters.protocols import PAPER
+from no2splash.forecasters.registry import REGISTRY
 from no2splash.models.inputs import Sample
 from no2splash.models.moments import band_moments, bootstrap_widths, moment_matrix
 from no2splash.models.structure import band_positions
@@ -44,7 +45,7 @@ def clarabel_seconds(model: Watched, sample: Sample, penalty: float) -> float:
 
 
 def compare(title: str, case: Case, model: Watched, sampled: int, **options: Any) -> None:
-    models = {name: name for name in DEFAULT_MODELS} | {"splash": model}
+    models = {name: name for name in REGISTRY} | {"splash": model}
     Watched.solved.clear()
     began = time.process_time()
     ns.backtest(case.panel, models, window=case.window, workers=1, **options).scores  # noqa: B018
@@ -57,9 +58,9 @@ def compare(title: str, case: Case, model: Watched, sampled: int, **options: Any
 def main() -> None:
     case = next(real_cases())
     ns.backtest(case.panel.isel(time=slice(100)), workers=1)
-    print("| Backtest of all six models | SPLASH fits | Whole, s | Clarabel, s | Ratio |")
+    print("| Backtest of all models | SPLASH fits | Whole, s | Clarabel, s | Ratio |")
     print("|---" * 5 + "|")
-    paper = Watched(penalty=PAPER_PENALTY, moment_band="bootstrap")
+    paper = Watched(penalty=PAPER.splash_penalty, moment_band="bootstrap")
     compare("`--protocol paper`", case, paper, 10, protocol="paper")
     compare("`--structure band`", case, Watched(), 20)
     compare("default", case, Watched(structure="neighbourhood"), 60)

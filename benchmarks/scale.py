@@ -13,11 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import no2splash as ns
-from benchmarks.arrays import LAG
 from benchmarks.panels import as_simulated_panel, clouded, diffusion
 from no2splash.forecasting.tiles import make_tiles
-from no2splash.prepare.state import filter_states
-from no2splash.simulation.designs import design_b, grid_coords
+from no2splash.simulation.designs import grid_coords
 
 DAYS = 730
 CLOUD_SHARE = 0.4
@@ -58,27 +56,6 @@ def draw(forecast: np.ndarray, expected: np.ndarray, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def print_cost_of_clouds(side: int = 24, scored: int = 100) -> None:
-    """Errors over many origins, beside those of the true model filtering the same clouds."""
-    values, expected = diffusion(DAYS + scored, side, side)
-    shocks = np.mean((values - expected) ** 2)
-    process = design_b(side, side, LAG)
-    print("\n| Gaps | no2splash | True model, same gaps |\n|---|---|---|")
-    for share in (0.0, CLOUD_SHARE):
-        seen = clouded(values, share)
-        panel = as_simulated_panel(seen)
-        result = ns.backtest(panel, "splash", window=DAYS, refit=scored, workers=1)
-        recent = seen[-2 * scored : -1].reshape(-1, side * side) - 50
-        noise = process.spread @ process.spread.T
-        states = filter_states(recent, process.transition, noise, np.zeros_like(recent))
-        ideal = 50 + np.array([process.transition @ state.mean for state in states[-scored:]])
-        ratios = [
-            1 + np.mean((made.ravel() - expected[DAYS:].ravel()) ** 2) / shocks
-            for made in (result.data["forecast"].to_numpy(), ideal)
-        ]
-        print(f"| {share:.0%} | {ratios[0]:.3f} | {ratios[1]:.3f} |", flush=True)
-
-
 def main(folder: Path) -> None:
     run_forecast(diffusion(100, 4, 4)[0], folder / "compile")
     print("| Grid | Gaps | Processor s | Peak MB | Error / true model's | Seam ratio |")
@@ -96,7 +73,6 @@ def main(folder: Path) -> None:
             f"| {seam_ratio(departure):.2f} |",
             flush=True,
         )
-    print_cost_of_clouds()
 
 
 if __name__ == "__main__":

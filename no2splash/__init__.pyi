@@ -3,6 +3,9 @@ from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import No2SplashError as No2SplashError
 from .errors import NotEnoughDataError as NotEnoughDataError
+from .forecasters.history import History as History
+from .forecasters.interface import Forecaster as Forecaster
+from .forecasters.interface import Prediction as Prediction
 from .forecasting.backtest import backtest as backtest
 from .forecasting.forecast import forecast as forecast
 from .forecasting.forecast import open_forecast as open_forecast

@@ -1,6 +1,7 @@
-"""What forecast.nc and backtest.nc have in common: space, intervals, links and caveats."""
+"""What forecast.nc and backtest.nc have in common: space, units and links."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,33 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from no2splash.forecasters.registry import Entry
 from no2splash.forecasting.inputs import Inputs
 from no2splash.forecasting.intervals import LEVELS
-from no2splash.ingest.versions import version_step_notes
 from no2splash.panel import digest, space_dims
 from no2splash.storage import is_simulated, provenance
 
+LINK_MATRICES = {
+    "a": "interaction, same day",
+    "b": "interaction, day before",
+    "b_u": "change in b for one unit of eastward wind",
+    "b_v": "change in b for one unit of northward wind",
+}
 _DESCRIPTIONS = {
     "lower": "lower bound of the interval",
     "upper": "upper bound of the interval",
     "region_mean": "forecast of the mean over cells",
     "region_lower": "lower bound for the mean over cells",
     "region_upper": "upper bound for the mean over cells",
+    "usual": "mean for the time of year",
+    "high": "value above which NO2 counts as high",
+    "part_season": "forecast from the season and the calendar alone",
+    "part_weather": "what the weather adds to the forecast",
+    "part_recent": "what the recent days add to the forecast",
+    "skill_mae": "mean absolute error in a cell, on past days",
+    "skill_region_mae": "mean absolute error of the mean over cells, on past days",
+    "hindcast": "forecast of a past day, as a mean over its observed cells",
+    "hindcast_observed": "mean over the observed cells of a past day",
 }
 
 
@@ -31,22 +47,40 @@ def new_dataset(inputs: Inputs, title: str, settings: Mapping[str, Any]) -> xr.D
     space = panel[["no2", *bounds]].drop_dims("time")
     space = space.assign_coords(level=np.array(LEVELS, np.int32))
     title += " (simulated data)" if is_simulated(panel) else ""
-    space.attrs = provenance(title, {**settings, "exog": list(inputs.exog)}, panel)
+    labels = [series.label for series in inputs.weather.values()]
+    space.attrs = provenance(title, {**settings, "exog": labels}, panel)
     return space.assign_attrs(inputs=Path(inputs.name).name, panel_digest=digest(panel["no2"])[:16])
 
 
 def in_panel_units(
     inputs: Inputs, name: str, dims: tuple[str, ...], values: NDArray[Any]
 ) -> xr.Variable:
-    """A variable in the units of `no2`. An axis beyond `dims` is cells, and becomes space."""
+    """A variable in the units of `no2`."""
+    no2 = inputs.panel["no2"]
+    attrs = {"long_name": _DESCRIPTIONS.get(name, no2.attrs.get("long_name", "NO2"))}
+    if "units" in no2.attrs:
+        attrs["units"] = no2.attrs["units"]
+    return on_space(inputs, dims, values, attrs)
+
+
+def on_space(
+    inputs: Inputs, dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str, str]
+) -> xr.Variable:
+    """An axis of `values` beyond `dims` is the cells, and becomes the panel's space."""
     no2 = inputs.panel["no2"]
     if values.ndim > len(dims):
         values = values.reshape(*values.shape[:-1], *no2.shape[1:])
         dims = (*dims, *space_dims(no2))
-    attrs = {"long_name": _DESCRIPTIONS.get(name, no2.attrs.get("long_name", "NO2"))}
-    if "units" in no2.attrs:
-        attrs["units"] = no2.attrs["units"]
-    return xr.Variable(dims, values, attrs)
+    return xr.Variable(dims, values, dict(attrs))
+
+
+def chance_high(inputs: Inputs, dims: tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
+    attrs = {"long_name": "probability of a value above `high`", "units": "1"}
+    return on_space(inputs, dims, values, attrs)
+
+
+def labels_attribute(entries: Sequence[Entry]) -> str:
+    return json.dumps({entry.name: entry.label for entry in entries})
 
 
 def unitless(dims: tuple[str, ...], values: NDArray[Any], description: str) -> xr.Variable:
@@ -73,15 +107,3 @@ def link_variables(numbers: NDArray[np.int64], cells: int) -> dict[str, xr.Varia
         "target": unitless(("link",), target, "number of the cell that is influenced"),
         "source": unitless(("link",), source, "number of the cell that influences it"),
     }
-
-
-def data_notes(inputs: Inputs, span: slice, forecast_cells: NDArray[np.bool_]) -> list[str]:
-    """Caveats on the days used: cells left out, and processor changes."""
-    notes = version_step_notes(inputs.panel.isel(time=span))
-    never = np.count_nonzero(np.isnan(inputs.values[span]).all(axis=0))
-    if left_out := int((~forecast_cells).sum()):
-        notes.append(
-            f"{left_out} of {len(forecast_cells)} cells were left out: {never} never observed or "
-            f"masked, {left_out - never} observed on too few days."
-        )
-    return notes

@@ -5,21 +5,30 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from no2splash.arrays import mean_of_finite
 from no2splash.errors import InputError, NotEnoughDataError
-from no2splash.forecasting import datasets
-from no2splash.forecasting.engine import Issued, run_origins
-from no2splash.forecasting.inputs import MAX_HORIZON, Exog, Inputs, check_days, make_inputs
-from no2splash.forecasting.intervals import mean_of_finite
-from no2splash.forecasting.lineup import ModelChoice, make_lineup
-from no2splash.forecasting.protocols import Protocol, find_protocol
-from no2splash.forecasting.stretch import Plan, Refit
-from no2splash.forecasting.window import usable_cells
-from no2splash.panel import space_dims
-from no2splash.storage import PathLike, read_netcdf, write_netcdf
+from no2splash.forecasters.history import observed_days
+from no2splash.forecasters.interface import PARTS
+from no2splash.forecasters.protocols import Protocol, find_protocol
+from no2splash.forecasters.registry import (
+    FALLBACKS,
+    ModelChoice,
+    Setup,
+    choose_models,
+    make_entry,
+)
+from no2splash.forecasting import datasets, notes
+from no2splash.forecasting.engine import CalibratedForecast, run_origins
+from no2splash.forecasting.hindcast import hindcast
+from no2splash.forecasting.inputs import MAX_HORIZON, Inputs, usable_cells
+from no2splash.forecasting.loading import check_days, check_threshold, make_inputs
+from no2splash.forecasting.tasks import FitRecord, Plan
+from no2splash.forecasting.usual import usual_and_high
+from no2splash.forecasting.weather_inputs import Exog
+from no2splash.parsing.weather import U, V
+from no2splash.storage import PathLike, read_netcdf, warn_if_unfinished, write_netcdf
 
 DEFAULT_WINDOW = 1095
-_STALE_PANEL_DAYS = 7
-_STALE_CELL_DAYS = 90
 
 
 def forecast(
@@ -31,163 +40,214 @@ def forecast(
     protocol: str | Protocol = "operational",
     structure: str = "auto",
     exog: Exog | None = None,
+    threshold: float | None = None,
+    screen: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> xr.Dataset:
-    """Forecast the `horizon` days after the panel's last, with 80% and 95% intervals.
+    """Forecast the days after the panel's last, with 80% and 95% intervals.
 
-    `model` is a name such as "splash-0.5", or settings such as `Splash(penalty=1e-3)`. It is
-    fitted to the last `window` days (default: up to three years). If it cannot be, `level` or
-    `const` steps in, and the attributes `model` and `notes` say so. `exog` holds daily series,
-    including their values on the days forecast. docs/reference/files.md describes the result.
+    If the model cannot be fitted, `level` or `const` steps in, and the attributes `model` and
+    `notes` say so.
+
+    Parameters
+    ----------
+    panel : xarray.Dataset
+        Daily NO2 by cell or site.
+    model : str, estimator or Forecaster
+        A name such as "splash-0.5", settings such as `Splash(penalty=1e-3)`, or your own model.
+    horizon : int
+        The days to forecast, 1 to 7.
+    window : int, optional
+        The last days, to which the model is fitted. The default is up to three years.
+    protocol : {"operational", "paper"}
+        Whether links are fitted to departures from the background, or as in the paper.
+    structure : {"auto", "band", "neighbourhood"}
+        Which cells SPLASH may link.
+    exog : xarray.Dataset, pandas.DataFrame or path, optional
+        The weather and other daily series, on past days and on the days to forecast.
+    threshold : float, optional
+        The value that counts as high, in the panel's units. The default is each cell's 90th
+        percentile for the time of year.
+    screen : bool
+        Whether to set implausible values aside.
+    workers : int, optional
+        Processes for the tiles of a large region. The default is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to use in their place.
+
+    Returns
+    -------
+    xarray.Dataset
+        `no2` with `lower` and `upper`, `usual` and `chance_high`, the model's links, and its skill
+        on past days. The manual's page on files lists them all.
+
+    Examples
+    --------
+    >>> ahead = ns.forecast(panel, horizon=3, exog=weather, workers=1)
+    >>> ahead["no2"].shape
+    (3, 3, 4)
     """
     check_days("horizon", horizon, MAX_HORIZON)
     check_days("window", window)
-    inputs, steps = make_inputs(panel, exog), find_protocol(protocol)
+    check_threshold(threshold)
+    inputs = make_inputs(panel, exog, horizon=horizon, screen=screen)
+    setup = Setup(find_protocol(protocol), structure, inputs.sites)
     end = len(inputs.values)
     length = min(window or DEFAULT_WINDOW, end)
-    span = slice(end - length, end)
-    usable = usable_cells(inputs.values[span])
+    usable = usable_cells(inputs.values[-length:])
     if not usable.any():
         raise NotEnoughDataError(
             f"{inputs.name} has no observed value in its last {length} days; the newest is of "
-            f"{_last_observed(inputs)}. Add recent days, or end the panel there (for `run`, with "
-            "--date or `end`)."
+            f"{_last_observed(inputs)}. Add recent days, or end the panel there (for the daily "
+            "run, with `no2splash run --date` or the key `end`)."
         )
-    lineup = make_lineup([model], steps, structure, int(usable.sum()), sites=inputs.sites)
-    if not isinstance(lineup[0].method, str):
-        _require_future_exog(inputs, horizon, usable)
-    plan = Plan(lineup, steps, length, horizon, fall_back=True)
+    [entry] = choose_models([model], setup, int(usable.sum()))
+    if entry.needs_future_weather:
+        _require_future_weather(inputs, horizon)
+    fallbacks = tuple(make_entry(name, setup) for name in FALLBACKS)
+    plan = Plan([entry], length, horizon, fallbacks=fallbacks, explain=True)
     [[issued]] = run_origins(inputs, plan, [range(end, end + 1)], workers, scheduler)
-    return _assemble(inputs, plan, issued, span)
+
+    settings = {"model": entry.settings, "protocol": setup.protocol.name, "window": length}
+    settings |= {"horizon": horizon, "threshold": threshold}
+    data = datasets.new_dataset(inputs, "NO2 forecast", settings).assign_coords(
+        time=inputs.days[end : end + horizon],
+        horizon=("time", np.arange(1, horizon + 1, dtype=np.int32)),
+    )
+    [fit], skill = issued.fits, hindcast(inputs, plan, workers, scheduler)
+    data = data.assign(_maps(inputs, issued, threshold) | _links(inputs, fit)).assign(skill)
+    if "beta" in data:
+        data = data.assign_coords(exog=[series.label for series in inputs.weather.values()])
+    return data.assign_attrs(
+        skill.attrs,
+        model=fit.used,
+        requested_model=entry.name,
+        labels=datasets.labels_attribute([*fallbacks, entry]),
+        status=fit.diagnostics.status.name.lower(),
+        protocol=setup.protocol.name,
+        window=np.int32(length),
+        origin=f"{inputs.days[end - 1]:%Y-%m-%d}",
+        last_observed=_last_observed(inputs),
+        penalty=fit.diagnostics.penalty,
+        spectral_radius=fit.diagnostics.spectral_radius,
+        notes="\n".join(_notes(inputs, plan, fit, data)),
+    )
 
 
 def save_forecast(forecast: xr.Dataset, path: PathLike) -> None:
-    """Write a forecast as CF netCDF."""
+    """Write a forecast as CF netCDF.
+
+    Parameters
+    ----------
+    forecast : xarray.Dataset
+        What `forecast` returned.
+    path : str or path
+        The file to write. An earlier one is replaced only once the new one is whole.
+
+    Examples
+    --------
+    >>> ns.save_forecast(forecast, "saved/forecast.nc")
+    """
     write_netcdf(forecast, path)
 
 
 def open_forecast(path: PathLike) -> xr.Dataset:
-    """Read a forecast from its folder or from its netCDF file."""
+    """Read a stored forecast.
+
+    Parameters
+    ----------
+    path : str or path
+        Its folder, or its netCDF file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The forecast as it was saved.
+
+    Examples
+    --------
+    >>> ns.open_forecast("out")["no2"].dims
+    ('time', 'lat', 'lon')
+    """
     path = Path(path) / "forecast.nc" if Path(path).is_dir() else Path(path)
     data = read_netcdf(path)
     if "no2" not in data or "origin" not in data.attrs:
         raise InputError(f"{path} is not a forecast. Give the folder that `forecast` wrote.")
+    warn_if_unfinished(path.parent)
     return data
 
 
 def _last_observed(inputs: Inputs) -> str:
-    return f"{inputs.days[np.flatnonzero(np.isfinite(inputs.values).any(axis=1))[-1]]:%Y-%m-%d}"
+    return f"{inputs.days[np.flatnonzero(observed_days(inputs.values))[-1]]:%Y-%m-%d}"
 
 
-def _require_future_exog(inputs: Inputs, horizon: int, usable: np.ndarray) -> None:
-    end = len(inputs.values)
-    for name, series in inputs.exog.items():
-        needed = np.isfinite(series[:end]).any(axis=0) & (usable if series.shape[1] > 1 else True)
-        absent = np.isnan(series[end : end + horizon, needed]).any(axis=1)
-        if absent.any():
-            days = ", ".join(inputs.days[end : end + horizon][absent].strftime("%Y-%m-%d"))
-            raise InputError(
-                f"The forecast needs `{name}` on the days forecast, and {inputs.exog_name} lacks "
-                f"it on {days}. Add forecast values for those days, or leave out --exog."
-            )
-
-
-def _assemble(inputs: Inputs, plan: Plan, issued: Issued, span: slice) -> xr.Dataset:
-    [entry], [refit], bounds = plan.lineup, issued.refits, issued.intervals
-    settings = {"model": entry.method, "protocol": plan.protocol.name, "window": plan.window}
-    data = datasets.new_dataset(inputs, "NO2 forecast", settings | {"horizon": plan.horizon})
-    data = data.assign_coords(
-        time=inputs.days[span.stop : span.stop + plan.horizon],
-        horizon=("time", np.arange(1, plan.horizon + 1, dtype=np.int32)),
-    )
-    mean = issued.mean[0]
-    for name, values in {"no2": mean, "region_mean": mean_of_finite(mean)}.items():
-        data[name] = datasets.in_panel_units(inputs, name, ("time",), values)
-    for name, values in vars(bounds).items():
-        by_level = values[0].swapaxes(0, 1)
-        data[name] = datasets.in_panel_units(inputs, name, ("level", "time"), by_level)
-    data = data.assign(_fitted_model(inputs, refit))
-    if "beta" in data:
-        data = data.assign_coords(exog=list(inputs.exog))
-
-    notes = _model_notes(entry.name, refit, bool(inputs.exog))
-    if np.isnan(bounds.lower[0, -1]).all():
-        notes.append(
-            "Too few recent observations to calibrate intervals. They come with more days."
+def _require_future_weather(inputs: Inputs, horizon: int) -> None:
+    for dates, names in notes.absent_weather(inputs, horizon).items():
+        raise InputError(
+            f"The forecast needs {names[0]} on the days forecast, and {inputs.weather_name} lacks "
+            f"it on {dates}. Add forecast values for those days, or leave out `exog`."
         )
-    notes += _staleness_notes(inputs, np.isfinite(mean[0]))
-    if "beta" in data:
-        notes += _extreme_exog_notes(inputs, span, plan.horizon)
-    notes += datasets.data_notes(inputs, span, np.isfinite(mean[0]))
-    return data.assign_attrs(
-        model=refit.used,
-        requested_model=entry.name,
-        protocol=plan.protocol.name,
-        window=np.int32(plan.window),
-        origin=f"{inputs.days[span.stop - 1]:%Y-%m-%d}",
-        last_observed=_last_observed(inputs),
-        penalty=refit.penalty,
-        spectral_radius=refit.spectral_radius,
-        notes="\n".join(notes),
+
+
+def _maps(
+    inputs: Inputs, issued: CalibratedForecast, threshold: float | None
+) -> dict[str, xr.Variable]:
+    [mean], why = issued.mean, issued.fits[0].explanation
+    usual, high = usual_and_high(
+        inputs.values, len(inputs.values) + np.arange(len(mean)), threshold
     )
-
-
-def _fitted_model(inputs: Inputs, refit: Refit) -> dict[str, xr.Variable]:
-    if refit.a is None or refit.b is None or refit.beta is None:
-        return {}
-    variables, cells = {}, len(inputs.coords)
-    if refit.a.nnz or refit.b.nnz:
-        numbers = np.union1d(*(datasets.link_numbers(part) for part in (refit.a, refit.b)))
-        variables = datasets.link_variables(numbers, cells)
-        for name, matrix, day in (("a", refit.a, "same day"), ("b", refit.b, "day before")):
-            values = datasets.values_at(matrix, numbers)
-            variables[name] = datasets.unitless(("link",), values, f"interaction, {day}")
-    if inputs.exog:
-        no2 = inputs.panel["no2"]
-        variables["beta"] = xr.Variable(
-            ("exog", *space_dims(no2)),
-            refit.beta.T.reshape(-1, *no2.shape[1:]),
-            {"long_name": "direct effect on no2 of one unit of the series, on a typical day"},
-        )
+    maps = {"no2": mean, "region_mean": mean_of_finite(mean), "usual": usual, "high": high}
+    if why.parts is not None:
+        parts = dict(zip(PARTS, why.parts, strict=True))
+        # Tiles that fell back to a simpler model have no parts, but do enter the blend.
+        parts["recent"] = mean - parts["season"] - parts["weather"]
+        maps |= {f"part_{name}": values for name, values in parts.items()}
+    variables = {
+        name: datasets.in_panel_units(inputs, name, ("time",), values)
+        for name, values in maps.items()
+    }
+    for name, [values] in issued.calibration.intervals().items():
+        by_level = values.swapaxes(0, 1)
+        variables[name] = datasets.in_panel_units(inputs, name, ("level", "time"), by_level)
+    [chance] = issued.calibration.chance_above(high[None])
+    variables["chance_high"] = datasets.chance_high(inputs, ("time",), chance)
+    if U in inputs.weather and V in inputs.weather:
+        for name, toward in ((U, "eastward"), (V, "northward")):
+            wind = np.broadcast_to(inputs.weather_ahead(name, len(mean)), mean.shape).copy()
+            attrs = {"long_name": f"{toward} wind", "units": inputs.weather[name].units or "m s-1"}
+            variables[name] = datasets.on_space(inputs, ("time",), wind, attrs)
+    if inputs.weather and why.beta is not None:
+        units = np.array([[series.user_unit] for series in inputs.weather.values()])
+        attrs = {"long_name": "mean effect on no2 of one unit of the series"}
+        variables["beta"] = datasets.on_space(inputs, ("exog",), why.beta * units, attrs)
     return variables
 
 
-def _staleness_notes(inputs: Inputs, forecast_cells: np.ndarray) -> list[str]:
-    unseen_days = np.isfinite(inputs.values[::-1, forecast_cells]).argmax(axis=0)
-    if unseen_days.min() >= _STALE_PANEL_DAYS:
-        return [f"Nothing was observed in the panel's last {unseen_days.min()} days."]
-    if stale := np.count_nonzero(unseen_days >= _STALE_CELL_DAYS):
-        return [f"{stale} of the cells forecast were not observed in {_STALE_CELL_DAYS} days."]
-    return []
+def _links(inputs: Inputs, fit: FitRecord) -> dict[str, xr.Variable]:
+    matrices = fit.diagnostics.links
+    if not any(matrix.nnz for matrix in matrices.values()):
+        return {}
+    numbers = np.unique(np.concatenate([*map(datasets.link_numbers, matrices.values())]))
+    variables = datasets.link_variables(numbers, inputs.values.shape[1])
+    for name, matrix in matrices.items():
+        values = datasets.values_at(matrix, numbers)
+        variables[name] = datasets.unitless(("link",), values, datasets.LINK_MATRICES[name])
+    return variables
 
 
-def _extreme_exog_notes(inputs: Inputs, span: slice, horizon: int) -> list[str]:
-    notes = []
-    for name, series in inputs.exog.items():
-        past, ahead = series[span], series[span.stop : span.stop + horizon]
-        if ((ahead < np.fmin.reduce(past)) | (ahead > np.fmax.reduce(past))).any():
-            notes.append(
-                f"`{name}` goes beyond anything in the window, and was held at the window's "
-                "extreme. Check its units."
-            )
-    return notes
-
-
-def _model_notes(requested: str, refit: Refit, has_exog: bool) -> list[str]:
-    notes = []
-    if refit.problem:
-        stand_in = "a simpler model there" if refit.used == requested else refit.used
-        notes.append(f"Fell back from {requested} to {stand_in}. {refit.problem}")
-    if refit.spectral_radius == 0 and (refit.beta is None or not np.nan_to_num(refit.beta).any()):
-        notes.append(f"{requested} found nothing reliable to add, so this is the baseline alone.")
-    if refit.spectral_radius >= 1:
-        notes.append(
-            f"The fit is unstable (spectral radius {refit.spectral_radius:.2f}), so its forecasts "
-            "can explode. The operational protocol guards against that."
-        )
-    if not refit.converged:
-        notes.append("The solver stopped before it met its optimality measure.")
-    if has_exog and np.isnan(refit.spectral_radius):
-        notes.append(f"{refit.used} does not use the exogenous series.")
-    return notes
+def _notes(inputs: Inputs, plan: Plan, fit: FitRecord, data: xr.Dataset) -> list[str]:
+    end, forecast_cells = len(inputs.values), data["no2"][0].notnull().to_numpy().ravel()
+    span = slice(end - plan.window, end)
+    said = notes.on_fit(plan.models[0].name, fit)
+    if data["lower"][:, -1].isnull().all():
+        said.append("Too few recent observations to calibrate intervals. They come with more days.")
+    said += notes.on_staleness(inputs, forecast_cells)
+    used = next(entry for entry in (*plan.models, *plan.fallbacks) if entry.name == fit.used)
+    if used.forecaster.uses_weather:
+        said += notes.on_weather_ahead(inputs, span, plan.horizon)
+        if "past" in data.dims:
+            said += notes.on_past_weather(inputs, slice(end - data.sizes["past"], end))
+    elif inputs.weather:
+        said.append(f"{fit.used} does not use the exogenous series.")
+    return said + notes.on_data(inputs, span, forecast_cells)

@@ -1,27 +1,36 @@
-"""A panel and its exogenous series as plain arrays, checked."""
+"""A panel and its weather as plain arrays, from which the models' histories are cut."""
 
-import os
-import warnings
 from dataclasses import dataclass
-from numbers import Integral
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from no2splash.errors import DataWarning, InputError, NotEnoughDataError
-from no2splash.panel import as_panel, cell_positions, flatten, space_dims
-from no2splash.parsing.fill_codes import NEGATIVE_CODES, is_fill
-from no2splash.storage import PathLike, is_simulated
-
-Array = NDArray[np.float64]
-_Series: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
-Exog: TypeAlias = _Series | PathLike
+from no2splash.arrays import Booleans, Floats, Integers
+from no2splash.forecasters.history import History, kilometres
+from no2splash.panel import cell_positions, space_dims
 
 MAX_HORIZON = 7
-_KM_PER_DEGREE = 111.2
+_MIN_CELL_DAYS = 10
+_MIN_CELL_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Series:
+    """One weather series, from the panel's first day to MAX_HORIZON days past its last."""
+
+    values: Floats
+    """(lead, day, cell), with one cell if it is region-wide. One lead stands for all."""
+    as_it_was: Booleans
+    """The days for which no forecast was kept, so that the weather as it was stands in."""
+    units: str
+    label: str
+    """The user's name for it."""
+    user_unit: float
+    """The size of the user's unit, in those of `values`."""
+
+    def at_lead(self, lead: int) -> Floats:
+        return self.values[min(lead, len(self.values) - 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,124 +38,74 @@ class Inputs:
     panel: xr.Dataset
     name: str
     """For messages: the panel's file, if it has one."""
-    values: Array
-    """(day, cell)."""
-    coords: Array
-    exog: dict[str, Array]
-    """(day, cell), or (day, 1) if region-wide; they run MAX_HORIZON days past the panel."""
-    exog_name: str
+    values: Floats
+    """(day, cell), without what was filled in or screened out."""
+    weather: dict[str, Series]
+    weather_name: str
+    notes: list[str]
+    """What was done to the data on the way in."""
 
     @property
     def days(self) -> pd.DatetimeIndex:
-        """The panel's days and the MAX_HORIZON after them."""
-        return _calendar(self.panel)
+        return calendar(self.panel)
 
     @property
     def sites(self) -> int:
         """How many there are; none in a grid."""
-        return len(self.coords) if space_dims(self.panel) == ("site",) else 0
+        return self.values.shape[1] if space_dims(self.panel) == ("site",) else 0
 
-    def exog_block(self, first: int, stop: int, cells: NDArray[np.intp]) -> Array | None:
-        """(day, cell, series)."""
-        if not self.exog:
-            return None
-        shape = (stop - first, len(self.coords))
-        series = [np.broadcast_to(x[first:stop], shape)[:, cells] for x in self.exog.values()]
-        return np.stack(series, axis=-1)
+    @property
+    def coords(self) -> Floats:
+        """Column and row numbers for a grid; kilometres east and north for sites."""
+        if self.sites:
+            return kilometres(cell_positions(self.panel))
+        row, column = np.indices((self.panel.sizes["lat"], self.panel.sizes["lon"]))
+        return np.column_stack([column.ravel(), row.ravel()]).astype(float)
 
+    def history(self, first: int, stop: int, cells: Integers, horizon: int) -> History:
+        """What was known of these cells on day `stop - 1`, from day `first` on."""
 
-def make_inputs(panel: xr.Dataset | xr.DataArray, exog: Exog | None) -> Inputs:
-    if not isinstance(panel, xr.Dataset | xr.DataArray):
-        raise InputError(f"The panel is a {type(panel).__name__}. Open it with `open_panel` first.")
-    name = str(panel.encoding.get("source", "The panel"))
-    panel = as_panel(panel, name)
-    values = _without_fill_codes(flatten(panel["no2"]), name)
-    if np.isnan(values).all():
-        raise NotEnoughDataError(
-            f"{name} has no observed value. Add days, widen the region or lower the qa threshold."
+        def cut(array: Floats, shift: int = 0) -> Floats:
+            days = array[first + shift : stop + shift]
+            return days.take(cells, axis=1) if days.shape[1] > 1 else days.copy()
+
+        def beside_values(name: str) -> Floats | None:
+            no2 = self.panel["no2"]
+            if name not in self.panel or set(self.panel[name].dims) != set(no2.dims):
+                return None
+            array = self.panel[name].transpose(*no2.dims).to_numpy()
+            return cut(array.reshape(self.values.shape)).astype(float)
+
+        leads = range(1, horizon + 1)
+        return History(
+            values=cut(self.values),
+            dates=self.days[first:stop],
+            coords=self.coords[cells],
+            positions=cell_positions(self.panel)[cells],
+            horizon=horizon,
+            weather={name: cut(series.at_lead(0)) for name, series in self.weather.items()},
+            weather_ahead={
+                name: np.stack([cut(series.at_lead(lead), lead) for lead in leads], axis=1)
+                for name, series in self.weather.items()
+            },
+            weight=beside_values("weight"),
+            count=beside_values("count"),
         )
-    if isinstance(exog, str | os.PathLike):
-        from no2splash.importers.exog import read_exog  # Loads the GIS libraries.
 
-        exog = read_exog(exog, panel)
-    source = exog.encoding.get("source", "exog") if isinstance(exog, xr.Dataset) else "exog"
-    if isinstance(exog, xr.Dataset) and is_simulated(exog):
-        panel = panel.assign_attrs(simulated="true")
-    series = {} if exog is None else _align(exog, panel)
-    return Inputs(panel, name, values, _planar(panel), series, str(source))
+    def weather_ahead(self, name: str, horizon: int) -> Floats:
+        """(step, cell or 1): a series on the days after the panel's last."""
+        last, series = len(self.values) - 1, self.weather[name]
+        return np.array([series.at_lead(lead)[last + lead] for lead in range(1, horizon + 1)])
 
 
-def check_days(option: str, days: int | None, most: int | None = None) -> None:
-    """A setting with a `most` has a default in its signature, so it cannot be None."""
-    if days is None and most is None:
-        return
-    if not (isinstance(days, Integral) and 1 <= days <= (most or days)):
-        allowed = "1 or more" if most is None else f"from 1 to {most}"
-        raise InputError(f"--{option} is {days!r}. Give a whole number of days, {allowed}.")
-
-
-def _without_fill_codes(values: Array, name: str) -> Array:
-    fill = is_fill(values, NEGATIVE_CODES)
-    if fill.any():
-        warnings.warn(
-            f"{name} holds fill codes such as {values[fill][0]:g}, {fill.sum()} in all. They were "
-            "taken as gaps; `no2splash import` also finds other impossible values.",
-            DataWarning,
-            stacklevel=2,
-        )
-        values[fill] = np.nan
-    return values
-
-
-def _calendar(panel: xr.Dataset) -> pd.DatetimeIndex:
+def calendar(panel: xr.Dataset) -> pd.DatetimeIndex:
+    """The panel's days and the MAX_HORIZON after them."""
     days = panel.sizes["time"] + MAX_HORIZON
     return pd.date_range(panel["time"].values[0], periods=days, unit="ns")
 
 
-def _planar(panel: xr.Dataset) -> Array:
-    """Column and row numbers for a grid; kilometres east and north for sites."""
-    if "site" not in panel["no2"].dims:
-        row, column = np.indices((panel.sizes["lat"], panel.sizes["lon"]))
-        return np.column_stack([column.ravel(), row.ravel()]).astype(float)
-    lon, lat = cell_positions(panel).T
-    east = (lon - lon[0] + 180) % 360 - 180
-    return _KM_PER_DEGREE * np.column_stack([east * np.cos(np.radians(lat.mean())), lat - lat[0]])
-
-
-def _align(exog: _Series, panel: xr.Dataset) -> dict[str, Array]:
-    if isinstance(exog, pd.DataFrame | pd.Series):
-        exog = xr.Dataset.from_dataframe(pd.DataFrame(exog).rename_axis("time"))
-    if isinstance(exog, xr.DataArray):
-        exog = exog.to_dataset(name=exog.name or "exog")
-    days = exog.indexes.get("time")
-    if not isinstance(days, pd.DatetimeIndex) or days.normalize().has_duplicates:
-        raise InputError("exog needs one value a day, along dates named `time`. Use `read_exog`.")
-    exog = exog.assign_coords(time=days.tz_localize(None).normalize()).reindex(
-        time=_calendar(panel)
-    )
-    aligned = {str(name): _series(values, panel) for name, values in exog.data_vars.items()}
-    if not aligned:
-        raise InputError("exog has no variable. Give at least one series, or leave it out.")
-    return aligned
-
-
-def _series(values: xr.DataArray, panel: xr.Dataset) -> Array:
-    space = space_dims(panel)
-    if values.dtype.kind not in "fiub" or set(values.dims) not in ({"time"}, {"time", *space}):
-        raise InputError(
-            f"exog `{values.name}` must hold numbers along (time) or {('time', *space)}; it holds "
-            f"{values.dtype} along {values.dims}. Use `read_exog`."
-        )
-    if values.ndim == 1:
-        array = values.to_numpy().astype(float)[:, None]
-    else:
-        try:
-            array = flatten(values.sel({dim: panel[dim].values for dim in space}))
-        except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            raise InputError(
-                f"exog `{values.name}` is not on the panel's cells. Match them with `read_exog`."
-            ) from None
-    array = _without_fill_codes(array, f"exog `{values.name}`")
-    if not np.isfinite(array[: panel.sizes["time"]]).any():
-        raise InputError(f"exog `{values.name}` has no value on the panel's days. Check its dates.")
-    return np.where(np.isfinite(array), array, np.nan)
+def usable_cells(window: Floats) -> Booleans:
+    """Cells seen on ten days, and on a tenth as many as the clearest; fewer in a short panel."""
+    days = np.isfinite(window).sum(axis=0)
+    best = days.max(initial=0)
+    return days >= max(1, min(_MIN_CELL_DAYS, best / 2), _MIN_CELL_SHARE * best)

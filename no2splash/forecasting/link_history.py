@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from no2splash.forecasters.interface import Diagnostics, Status
 from no2splash.forecasting import datasets
-from no2splash.forecasting.stretch import Refit
 
 _STATISTICS = {
     "mean": "mean over windows",
@@ -21,15 +21,14 @@ class LinkHistory:
     def __init__(self, cells: int) -> None:
         self.cells = cells
         self.windows = 0
-        self.sums = {name: [sparse.csr_array((cells, cells))] * 4 for name in "ab"}
+        self.sums = dict.fromkeys(datasets.LINK_MATRICES, (sparse.csr_array((cells, cells)),) * 4)
 
-    def add(self, refit: Refit) -> None:
-        self.windows += not np.isnan(refit.spectral_radius)
-        for name, links in (("a", refit.a), ("b", refit.b)):
-            if links is not None:
-                matrix = links.tocsr()
-                terms = (matrix, abs(matrix), matrix.power(2), abs(matrix.sign()))
-                self.sums[name] = [s + t for s, t in zip(self.sums[name], terms, strict=True)]
+    def add(self, fit: Diagnostics) -> None:
+        self.windows += bool(fit.links) or fit.status is Status.REFUSED
+        for name, links in fit.links.items():
+            matrix = links.tocsr()
+            terms = (matrix, abs(matrix), matrix.power(2), abs(matrix.sign()))
+            self.sums[name] = tuple(s + t for s, t in zip(self.sums[name], terms, strict=True))
 
     def statistics(self, name: str, numbers: np.ndarray) -> np.ndarray:
         """(statistic, link); NaN for a model that has no links."""
@@ -40,16 +39,19 @@ class LinkHistory:
 
 def link_summary(histories: list[LinkHistory]) -> dict[str, xr.Variable]:
     """The link variables of backtest.nc; none if no model ever estimated a link."""
-    present = [datasets.link_numbers(h.sums[name][-1]) for h in histories for name in "ab"]
+    present = [datasets.link_numbers(sums[-1]) for h in histories for sums in h.sums.values()]
     numbers = np.unique(np.concatenate(present))
     if not len(numbers):
         return {}
     variables = datasets.link_variables(numbers, histories[0].cells)
-    for name in "ab":
+    for name in datasets.LINK_MATRICES:
+        with_wind = name not in ("a", "b")
+        if with_wind and not any(history.sums[name][-1].nnz for history in histories):
+            continue
         table = np.stack([history.statistics(name, numbers) for history in histories], axis=1)
         for (statistic, text), values in zip(_STATISTICS.items(), table, strict=True):
-            description = f"{name.upper()}: {text}"
-            variables[f"{statistic}_{name}"] = datasets.unitless(
-                ("model", "link"), values, description
-            )
+            if statistic == "mean" or not with_wind:
+                variables[f"{statistic}_{name}"] = datasets.unitless(
+                    ("model", "link"), values, f"{datasets.LINK_MATRICES[name]}: {text}"
+                )
     return variables

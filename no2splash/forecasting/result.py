@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from no2splash.errors import InputError
-from no2splash.forecasting.scores import score
+from no2splash.evaluation.scores import score
 from no2splash.storage import PathLike, read_netcdf, warn_if_unfinished, write_csv, write_netcdf
 
 

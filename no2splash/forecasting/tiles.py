@@ -3,13 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from no2splash.arrays import Booleans, Floats, Integers
 from no2splash.models.inputs import DENSE_LIMIT
-
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
 
 _MAX_TILE_CELLS = 300
 _CORE_CELLS = 100
@@ -18,15 +15,15 @@ _HALO_SPACINGS = 3.0
 
 @dataclass(frozen=True)
 class Tile:
-    cells: Index
+    cells: Integers
     """The cells that the tile models: its core and a halo round it."""
-    weights: Array
+    weights: Floats
     """Of each cell in the blend: 1 in the core, fading to 0 across the halo."""
-    core: NDArray[np.bool_]
+    core: Booleans
     """Every cell is in the core of exactly one tile."""
 
 
-def make_tiles(coords: Array, usable: NDArray[np.bool_]) -> list[Tile]:
+def make_tiles(coords: Floats, usable: Booleans) -> list[Tile]:
     """Cover the usable cells at planar `coords` (N, 2). A city is a single tile of all cells."""
     if usable.sum() <= DENSE_LIMIT:
         return [Tile(np.arange(len(coords)), np.ones(len(coords)), np.ones(len(coords), bool))]
@@ -42,7 +39,7 @@ def make_tiles(coords: Array, usable: NDArray[np.bool_]) -> list[Tile]:
     return tiles
 
 
-def _cores(cells: Index, coords: Array) -> list[Index]:
+def _cores(cells: Integers, coords: Floats) -> list[Integers]:
     """Cut across the longer side, between rows or columns, until the parts are small."""
     parts = -(-len(cells) // _CORE_CELLS)
     if parts == 1:
@@ -58,7 +55,7 @@ def _cores(cells: Index, coords: Array) -> list[Index]:
     return _cores(cells[first], coords) + _cores(cells[~first], coords)
 
 
-def _with_halo(core: Index, coords: Array, tree: KDTree, reach: float) -> Tile:
+def _with_halo(core: Integers, coords: Floats, tree: KDTree, reach: float) -> Tile:
     nearby = np.unique(np.concatenate(tree.query_ball_point(coords[core], reach * (1 + 1e-9))))
     halo = np.setdiff1d(nearby, core)
     distance = KDTree(coords[core]).query(coords[halo])[0]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from no2splash.forecasting.diebold_mariano import diebold_mariano
+from no2splash.evaluation.diebold_mariano import diebold_mariano
+from no2splash.evaluation.scores import SIGNIFICANCE
 from no2splash.forecasting.result import BacktestResult
-from no2splash.forecasting.scores import SIGNIFICANCE
 from no2splash.outputs import wording
 from no2splash.outputs.outlook import daily_coverage
 from no2splash.outputs.trust import FEWEST_CASES, FEWEST_DAYS, chance_cases, weather_used

@@ -1,4 +1,4 @@
-"""The predictable background: cell means, an annual cycle, weekday effects and a moving level.
+"""The baseline of `level`: cell means, an annual cycle, weekday effects and a moving level.
 
 Cells share most of their variation, so each effect is estimated once for the region, from the
 daily mean of the standardised cells, and once more for each cell's departure from that mean. An
@@ -8,11 +8,10 @@ effect that the window does not show clearly is left out, so noise gets the plai
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 from scipy.special import chdtri
 
-Array = NDArray[np.float64]
+from no2splash.arrays import Floats, Integers
 
 HALF_LIVES_DAYS = (7.0, 14.0, 28.0, 56.0, 112.0)
 MIN_DAYS_FOR_ANNUAL = 540
@@ -27,13 +26,13 @@ _LARGEST_POOLING_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
-class Speed:
-    """A moving level: `gain` times an exponentially weighted mean of the days so far."""
+class MovingLevel:
+    """`gain` times an exponentially weighted mean of the days so far."""
 
     half_life: float = HALF_LIVES_DAYS[0]
     gain: float = 0.0
 
-    def level(self, values: Array, weights: Array) -> Array:
+    def level(self, values: Floats, weights: Floats) -> Floats:
         """Row t uses the days before t, so there is one row more than `values` has."""
         level = self.gain * moving_average(values, weights, self.half_life)
         return np.concatenate([np.zeros_like(level[:1]), level])
@@ -41,58 +40,47 @@ class Speed:
 
 @dataclass(frozen=True)
 class Baseline:
-    calendar: Array
+    calendar: Floats
     """(day, cell): the mean, annual cycle and weekday effect, also for the days ahead."""
-    level: Array
+    level: Floats
     """(day, cell): the moving level from earlier days only."""
-    region_speed: Speed
 
-    def ahead(self, rows: NDArray[np.intp], horizon: int) -> Array:
+    def ahead(self, rows: Integers, horizon: int) -> Floats:
         """(row, step, cell): the baseline of day row + step, as known on the day before row."""
         return self.calendar[rows[:, None] + np.arange(horizon)] + self.level[rows, None]
 
 
-def fit_baseline(
-    values: Array,
-    window: int,
-    horizon: int,
-    *,
-    pool_means: bool = True,
-    annual: bool = True,
-    weekday: bool = True,
-    level: bool = True,
-) -> Baseline:
+def fit_baseline(values: Floats, window: int, horizon: int, *, calendar: bool = True) -> Baseline:
     """Estimate on the first `window` days of `values`, and run the level on through the rest."""
-    mean = _pooled_means(values[:window]) if pool_means else np.nanmean(values[:window], axis=0)
+    mean = _pooled_means(values[:window])
     spread = _pooled_spread(values[:window])
     scaled = (values - mean) / spread
     days = np.arange(len(values) + horizon)
-    calendar = np.zeros((len(days), values.shape[1]))
+    cycles = np.zeros((len(days), values.shape[1]))
     months = np.unique(np.flatnonzero(np.isfinite(values[:window]).any(axis=1)) // _MONTH_DAYS)
-    if annual and window >= MIN_DAYS_FOR_ANNUAL and len(months) >= _MIN_MONTHS_FOR_ANNUAL:
-        calendar += _annual_cycle(*_parts(scaled[:window])[0], days)
-    if weekday:
-        for part in _parts(scaled[:window] - calendar[:window]):
-            calendar += _weekday_effects(*part)[days % 7]
+    if calendar and window >= MIN_DAYS_FOR_ANNUAL and len(months) >= _MIN_MONTHS_FOR_ANNUAL:
+        cycles += _annual_cycle(*_parts(scaled[:window])[0], days)
+    if calendar:
+        for part in _parts(scaled[:window] - cycles[:window]):
+            cycles += _weekday_effects(*part)[days % 7]
 
-    parts = _parts(scaled - calendar[: len(values)])
-    speeds = [_choose_speed(v[:window], w[:window]) if level else Speed() for v, w in parts]
-    moving = speeds[0].level(*parts[0]) + speeds[1].level(*parts[1])
-    return Baseline(mean + spread * calendar, spread * moving, speeds[0])
+    parts = _parts(scaled - cycles[: len(values)])
+    region, own = (_choose_level(v[:window], w[:window]).level(v, w) for v, w in parts)
+    return Baseline(mean + spread * cycles, spread * (region + own))
 
 
-def decayed_sum(values: Array, half_life: float) -> Array:
+def decayed_sum(values: Floats, half_life: float) -> Floats:
     """The running sum along the first axis, with older rows fading."""
     return lfilter([1.0], [1.0, -(0.5 ** (1 / half_life))], values, axis=0)
 
 
-def moving_average(values: Array, weights: Array, half_life: float) -> Array:
+def moving_average(values: Floats, weights: Floats, half_life: float) -> Floats:
     """An exponentially weighted mean that relaxes to zero while nothing is observed."""
     weighted = np.where(weights > 0, values * weights, 0.0)
     return decayed_sum(weighted, half_life) / (decayed_sum(weights, half_life) + 1.0)
 
 
-def _pooled_means(values: Array) -> Array:
+def _pooled_means(values: Floats) -> Floats:
     """Cell means shrunk toward the region's: clouds give each cell its own sample of days."""
     means, days = np.nanmean(values, axis=0), np.isfinite(values).sum(axis=0)
     noise = np.nanmean((values - means) ** 2) / days
@@ -105,13 +93,13 @@ def _pooled_means(values: Array) -> Array:
     return means - np.clip(departures * noise / (signal + noise), -limit, limit)
 
 
-def _pooled_spread(values: Array) -> Array:
+def _pooled_spread(values: Floats) -> Floats:
     variance, days = np.nanvar(values, axis=0), np.isfinite(values).sum(axis=0)
     pooled = (days * variance + _SPREAD_PRIOR_DAYS * variance.mean()) / (days + _SPREAD_PRIOR_DAYS)
     return np.sqrt(pooled) if variance.any() else np.ones_like(variance)
 
 
-def _parts(scaled: Array) -> list[tuple[Array, Array]]:
+def _parts(scaled: Floats) -> list[tuple[Floats, Floats]]:
     """Values and weights (zero in gaps) of the daily mean, and of the departures from it."""
     seen = np.isfinite(scaled)
     cells = seen.sum(axis=1, keepdims=True)
@@ -121,7 +109,7 @@ def _parts(scaled: Array) -> list[tuple[Array, Array]]:
     return [(region, trust), (np.where(seen, scaled - region, 0.0), seen.astype(float))]
 
 
-def _annual_cycle(region: Array, weights: Array, days: NDArray[np.intp]) -> Array:
+def _annual_cycle(region: Floats, weights: Floats, days: Integers) -> Floats:
     """One harmonic, shrunk by its noise. Monthly blocks allow for the weather's persistence."""
     angle = 2 * np.pi * days / _YEAR_DAYS
     wave = np.column_stack([np.ones(len(days)), np.sin(angle), np.cos(angle)])
@@ -135,7 +123,7 @@ def _annual_cycle(region: Array, weights: Array, days: NDArray[np.intp]) -> Arra
     return _belief(evidence, 2) * (1 - 2 / max(evidence, 2)) * wave @ coefficients
 
 
-def _weekday_effects(values: Array, weights: Array) -> Array:
+def _weekday_effects(values: Floats, weights: Floats) -> Floats:
     """(7, series) by position in the week, shrunk by empirical Bayes."""
     around = moving_average(values, weights, 14.0)
     around += moving_average(values[::-1], weights[::-1], 14.0)[::-1]
@@ -164,18 +152,18 @@ def _belief(chi_square: float, freedom: float) -> float:
     return float(np.clip(chi_square / chdtri(freedom, _FALSE_ALARM_RATE) - 1, 0.0, 1.0))
 
 
-def _independent_series(residuals: Array) -> float:
+def _independent_series(residuals: Floats) -> float:
     """Satterthwaite's effective number of columns."""
     products = residuals.T @ residuals
     return float(np.trace(products) ** 2 / (products**2).sum())
 
 
-def _choose_speed(values: Array, weights: Array) -> Speed:
+def _choose_level(values: Floats, weights: Floats) -> MovingLevel:
     """The half-life and gain that best predict the week ahead, if any clearly does.
 
     Judging by a week, not by the next day, leaves the weather's persistence to the dynamic model.
     """
-    best, best_saving = Speed(), 0.0
+    best, best_saving = MovingLevel(), 0.0
     weighted = weights * values
     coming, coming_weight = np.zeros_like(values), np.zeros_like(values)
     for lead in _LEVEL_LEADS:
@@ -190,5 +178,5 @@ def _choose_speed(values: Array, weights: Array) -> Speed:
         gain = float(np.clip(agreement / size, 0.0, 1.0))
         saving = 2 * gain * agreement - gain**2 * size
         if saving > best_saving:
-            best, best_saving = Speed(half_life, gain), saving
+            best, best_saving = MovingLevel(half_life, gain), saving
     return best

@@ -7,35 +7,33 @@ both ways in time, so this must only ever see one window, never days after its o
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
+from no2splash.arrays import Floats
 from no2splash.jit import kernel
-
-Array = NDArray[np.float64]
+from no2splash.prepare.transform import NO_SPREAD, cell_spread
 
 SPLINE_BANDWIDTH_DAYS = 30.0
 SHRINKAGE = 0.02
 # A slight pull to the cell's mean keeps the spline from running away over weeks of empty days.
 _EMPTY_DAY_WEIGHT = 0.02
 _VARIANCE_FLOOR = 1e-6
-_NO_SPREAD = 1e-12
 
 
 @dataclass(frozen=True)
 class Imputation:
-    filled: Array
+    filled: Floats
     """(T, N): the observed values, with each gap's conditional mean."""
-    level: Array
+    level: Floats
     """(T, N): the spline."""
-    covariance: Array
+    covariance: Floats
     """(N, N): of a day around its level."""
-    gap_covariance: Array
+    gap_covariance: Floats
     """(N, N): the part of `covariance` that conditional means leave out."""
     iterations: int
 
 
-def impute(values: Array, *, tolerance: float = 5e-3, max_iterations: int = 50) -> Imputation:
+def impute(values: Floats, *, tolerance: float = 5e-3, max_iterations: int = 50) -> Imputation:
     """Fill the NaNs of a (T, N) window in which every cell is seen at least once.
 
     Stops when the log-determinant of the covariance moves by less than `tolerance` per cell.
@@ -82,21 +80,15 @@ def impute(values: Array, *, tolerance: float = 5e-3, max_iterations: int = 50) 
     )
 
 
-def cell_spread(values: Array) -> Array:
-    """Each cell's standard deviation, kept above zero so that a constant cell can be scaled."""
-    spread = np.nanstd(values, axis=0)
-    return np.maximum(spread, 1e-3 * spread.mean() or _NO_SPREAD)
-
-
-def shrink(covariance: Array, days: int) -> Array:
+def shrink(covariance: Floats, days: int) -> Floats:
     """Pull a covariance toward its diagonal, harder when the days are few for the cells."""
     share = max(SHRINKAGE, 0.2 * len(covariance) / (len(covariance) + 2 * days))
     variances = np.diag(covariance)
-    floor = _VARIANCE_FLOOR * (variances.mean() or _NO_SPREAD**2)
+    floor = _VARIANCE_FLOOR * (variances.mean() or NO_SPREAD**2)
     return (1 - share) * covariance + np.diag(share * variances + floor)
 
 
-def _spline_factor(weights: Array) -> Array:
+def _spline_factor(weights: Floats) -> Floats:
     """Cholesky factor of W + stiffness D'D, D taking second differences: a cubic spline on days."""
     bands = np.zeros((3, len(weights)))
     bands[2] = weights
@@ -109,7 +101,7 @@ def _spline_factor(weights: Array) -> Array:
 
 
 @kernel(fastmath=True)
-def _invert(matrix: Array, size: int) -> float:
+def _invert(matrix: Floats, size: int) -> float:
     """Invert the leading positive definite block in place; return its log-determinant."""
     log_determinant = 0.0
     pivot_row = np.empty(size)
@@ -131,7 +123,9 @@ def _invert(matrix: Array, size: int) -> float:
 
 
 @kernel()
-def _condition(residuals: Array, covariance: Array, precision: Array) -> tuple[Array, Array, int]:
+def _condition(
+    residuals: Floats, covariance: Floats, precision: Floats
+) -> tuple[Floats, Floats, int]:
     """Replace NaNs by their conditional means in place, inverting the smaller block of each day.
 
     Where gaps are few, their conditional covariance is the inverse of their block of the precision;

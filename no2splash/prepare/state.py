@@ -1,26 +1,25 @@
-"""A Kalman filter that carries a VAR(1) through empty and part-empty days."""
+"""What a part-empty day says of its gaps, and how uncertain a VAR(1)'s forecast from it is."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
-Array = NDArray[np.float64]
+from no2splash.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
 class State:
     """A day's values given all days up to it. Observed cells are exact; only gaps are uncertain."""
 
-    mean: Array
-    gaps: NDArray[np.intp]
-    covariance: Array
+    mean: Floats
+    gaps: Integers
+    covariance: Floats
     """Of the cells in `gaps`."""
 
 
-def condition(prior_mean: Array, prior_covariance: Array, day: Array) -> State:
+def condition(prior_mean: Floats, prior_covariance: Floats, day: Floats) -> State:
     """The Gaussian conditional distribution of a day's NaNs given its other values."""
     missing = np.isnan(day)
     gaps, seen = np.flatnonzero(missing), np.flatnonzero(~missing)
@@ -40,21 +39,9 @@ def condition(prior_mean: Array, prior_covariance: Array, day: Array) -> State:
     return State(mean, gaps, prior_covariance[gaps][:, gaps] - links.T @ links)
 
 
-def filter_states(values: Array, transition: Array, noise: Array, drive: Array) -> list[State]:
-    """Filter x[t] = transition x[t-1] + drive[t] + e[t], Cov e = noise, starting from zero."""
-    state = State(np.zeros(len(noise)), np.empty(0, np.intp), np.empty((0, 0)))
-    states = []
-    for day, push in zip(values, drive, strict=True):
-        prior = noise
-        if len(state.gaps) and np.isnan(day).any():
-            carried = transition[:, state.gaps]
-            prior = carried @ state.covariance @ carried.T + noise
-        state = condition(transition @ state.mean + push, prior, day)
-        states.append(state)
-    return states
-
-
-def forecast_variances(states: list[State], transition: Array, noise: Array, horizon: int) -> Array:
+def forecast_variances(
+    states: list[State], transition: Floats, noise: Floats, horizon: int
+) -> Floats:
     """Error variances (state, horizon, cell): the shocks to come plus what the gaps hide."""
     variances = np.empty((len(states), horizon, len(noise)))
     power, shocks = np.eye(len(noise)), np.zeros(len(noise))

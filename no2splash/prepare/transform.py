@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from no2splash.arrays import Floats
 from no2splash.prepare.baseline import moving_average
 
-Array = NDArray[np.float64]
-
+NO_SPREAD = 1e-12
 _BENDS = (1e-8, 0.5, 1.0, 2.0)  # The first is linear to within rounding.
 _HALF_LIFE_DAYS = 7.0
 _LARGEST_BIAS_SHARE = 0.01  # The squared bias, as a share of the variance.
@@ -21,14 +20,14 @@ class Asinh:
     size: float
     bend: float
 
-    def forward(self, values: Array) -> Array:
+    def forward(self, values: Floats) -> Floats:
         return np.arcsinh(self.bend * values / self.size) / self.bend
 
-    def slope(self, z: Array) -> Array:
+    def slope(self, z: Floats) -> Floats:
         """dy / dz."""
         return self.size * np.cosh(self.bend * z)
 
-    def back(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+    def back(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean of y when z is Gaussian, and its standard deviation to first order."""
         with np.errstate(over="ignore", invalid="ignore"):
             median = self.size * np.sinh(self.bend * mean) / self.bend
@@ -36,17 +35,21 @@ class Asinh:
             return median * skew, self.slope(mean) * np.sqrt(variance)
 
 
-def choose_transform(window: Array, *, allowed: bool = True) -> Asinh:
+def choose_transform(window: Floats) -> Asinh:
     """The bend under which departures from the recent level are most nearly Gaussian."""
     size = float(np.nanmean(np.abs(window))) or 1.0
     linear, *bent = (Asinh(size, bend) for bend in _BENDS)
-    if not allowed:
-        return linear
     ranked = sorted([linear, *bent], key=lambda transform: -_log_likelihood(transform, window))
     return next(each for each in ranked if each is linear or _keeps_means(each, window))
 
 
-def _keeps_means(transform: Asinh, window: Array) -> bool:
+def cell_spread(values: Floats) -> Floats:
+    """Each cell's standard deviation, kept above zero so that a constant cell can be scaled."""
+    spread = np.nanstd(values, axis=0)
+    return np.maximum(spread, 1e-3 * spread.mean() or NO_SPREAD)
+
+
+def _keeps_means(transform: Asinh, window: Floats) -> bool:
     """Going back assumes Gaussian z, which overshoots in a cell that a plume hits on some days."""
     z = transform.forward(window)
     means = transform.back(np.nanmean(z, axis=0), np.nanvar(z, axis=0))[0]
@@ -54,7 +57,7 @@ def _keeps_means(transform: Asinh, window: Array) -> bool:
     return bool(bias @ bias <= _LARGEST_BIAS_SHARE * np.nanvar(window, axis=0).sum())
 
 
-def _log_likelihood(transform: Asinh, window: Array) -> float:
+def _log_likelihood(transform: Asinh, window: Floats) -> float:
     z = transform.forward(window)
     centred, seen = z - np.nanmean(z, axis=0), np.isfinite(z)
     level = moving_average(centred, seen.astype(float), _HALF_LIFE_DAYS)

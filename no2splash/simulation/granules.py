@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from no2splash.ingest import layout
 from no2splash.progress import track
-from no2splash.simulation.granules_london import LONDON, sample, simulate_days, simulate_wind
+from no2splash.simulation.plumes import LONDON, sample, simulate_days, simulate_wind
 from no2splash.sources.names import NO2_PRODUCT, GranuleName
 from no2splash.storage import PathLike, write_text
 from no2splash.units import COLUMN_UNITS

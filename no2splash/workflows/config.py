@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from no2splash.errors import InputError
-from no2splash.forecasting.lineup import make_lineup
-from no2splash.forecasting.protocols import find_protocol
+from no2splash.forecasters.protocols import find_protocol
+from no2splash.forecasters.registry import Setup, choose_models
 from no2splash.grid import BBox, make_grid
 from no2splash.ingest.contribution import Gridding
 from no2splash.sources.http import API_KEY, PASSWORD, USERNAME, Http
@@ -141,9 +141,9 @@ def _check(config: Config) -> None:
 def _check_model(asked: ForecastTable, cells: int) -> None:
     """Now, rather than after a long ingest."""
     protocol = find_protocol(asked.protocol)
-    make_lineup([asked.model], protocol, "auto", cells=1, sites=0)
+    choose_models([asked.model], Setup(protocol), cells=1)
     try:
-        make_lineup([asked.model], protocol, "auto", cells, sites=0)
+        choose_models([asked.model], Setup(protocol), cells)
     except InputError:
         raise InputError(
             f"The grid's {cells:,} cells are too many for {asked.model} under the {protocol.name} "

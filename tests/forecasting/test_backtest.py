@@ -99,7 +99,7 @@ def test_a_model_that_fails_is_reported_and_the_others_go_on():
 def test_an_explosive_fit_is_flagged_by_the_paper_and_guarded_in_operation():
     panel = as_simulated_panel(noise(60, 4, 5) + 1.2 ** np.arange(60)[:, None, None])
     models = {"loose": ns.Pvar(penalty=1e-4)}
-    paper = backtest(panel, models, window=55, protocol="paper")
+    paper = backtest(panel, models, window=55, protocol="paper", screen=False)
     assert row(paper, "loose")["unstable_windows"] == 5
     assert "unstable" in paper.data.attrs["notes"]
     panel = as_simulated_panel(noise(45, 6, 6))
@@ -131,7 +131,7 @@ def test_it_opens_as_it_was_saved(tmp_path):
         ({"window": 20}, "splash needs 30"),
         ({"window": 130}, "need 131"),
         ({"horizon": 8}, "from 1 to 7"),
-        ({"refit": 0}, "--refit is 0"),
+        ({"refit": 0}, "`refit` is 0"),
         ({"window": 50.5}, "whole number"),
         ({"models": "splsh"}, "did you mean splash"),
         ({"models": "pvar,pvar"}, "each once"),

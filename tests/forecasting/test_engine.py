@@ -9,7 +9,7 @@ from no2splash.forecasting import engine
 from tests.forecasting.samples import town, windy_town, with_values
 
 ISSUED = ["forecast", "lower", "upper", "region_mean", "region_lower", "region_upper"]
-MODELS = "splash,splash-0.5,pvar,gmwy,const,persistence,level"
+MODELS = "splash,splash-0.5,pvar,gmwy,const,persistence,level,background"
 
 
 @pytest.mark.parametrize("protocol", ["operational", "paper"])

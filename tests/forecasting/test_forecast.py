@@ -125,7 +125,11 @@ def test_simulated_weather_marks_the_forecast_as_simulated():
 def test_absent_future_weather_is_named():
     panel, wind = windy_town(ahead=1)
     with pytest.raises(ns.InputError, match=r"needs `wind`.*lacks it on 2022-05-14\. Add"):
-        ns.forecast(panel, horizon=2, exog=wind)
+        ns.forecast(panel, horizon=2, exog=wind, protocol="paper")
+    short, whole = (ns.forecast(panel, horizon=2, exog=x) for x in (wind, windy_town()[1]))
+    assert "lacks `wind` on 2022-05-14" in short.attrs["notes"]
+    assert short["no2"].notnull().all()
+    assert "lacks" not in whole.attrs["notes"]
 
 
 def test_intervals_stay_sane_when_the_data_begin_late():

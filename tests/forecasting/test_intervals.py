@@ -1,12 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from no2splash.forecasting.intervals import calibrate
+from no2splash.forecasting.intervals import Calibration
 
 
 def coverage(errors, held_out):
     shape = (len(errors), 1, errors.shape[1])
-    bounds = calibrate(np.zeros(shape), np.full(shape, 0.3), errors[:-1], held_out)
+    bounds = Calibration(np.zeros(shape), np.full(shape, 0.3), errors[:-1], held_out)
+    bounds = SimpleNamespace(**bounds.intervals())
     truth = errors[held_out:, None]
     inside = (bounds.lower[:, 0] <= truth) & (truth <= bounds.upper[:, 0])
     region = truth.mean(axis=2)

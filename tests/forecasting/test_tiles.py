@@ -40,11 +40,17 @@ def test_a_tiled_forecast_is_close_to_the_true_model_without_seams():
     "options", [{"model": "pvar"}, {"model": "gmwy"}, {"structure": "band"}, {"protocol": "paper"}]
 )
 def test_a_dense_model_is_refused_on_a_large_region(options):
-    with pytest.raises(ns.InputError, match="at most 500 cells.*--structure neighbourhood"):
+    with pytest.raises(ns.InputError, match="at most 500 cells.*structure=.neighbourhood"):
         ns.forecast(as_simulated_panel(noise(40, 30, 30)), **options)
 
 
 def test_a_default_backtest_of_a_large_region_names_the_models_left_out():
     data = ns.backtest(as_simulated_panel(noise(42, 21, 24)), window=40, workers=1).data
-    assert data["model"].values.tolist() == ["splash", "const", "persistence", "level"]
+    assert data["model"].values.tolist() == [
+        "splash",
+        "const",
+        "persistence",
+        "level",
+        "background",
+    ]
     assert data.attrs["notes"].startswith("pvar and gmwy were left out: they take at most 500")

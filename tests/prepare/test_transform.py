@@ -24,4 +24,3 @@ def test_gaussian_data_stay_linear_and_lognormal_data_bend():
     draws = np.random.default_rng(0).normal(size=(300, 8))
     assert choose_transform(2 + draws).bend < 1e-6
     assert choose_transform(np.exp(draws)).bend == 2
-    assert choose_transform(np.exp(draws), allowed=False).bend < 1e-6

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from no2splash.errors import InputError
-from no2splash.forecasting.scores import SIGNIFICANCE
+from no2splash.evaluation.scores import SIGNIFICANCE
 from no2splash.outputs import geometry, wording
 from no2splash.outputs.figures import style
 from no2splash.outputs.figures.basemap import basemap, gap_key, paint

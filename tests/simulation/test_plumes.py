@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from no2splash.simulation.granules_london import LONDON, sample, simulate_days, simulate_wind
+from no2splash.simulation.plumes import LONDON, sample, simulate_days, simulate_wind
 
 
 @pytest.fixture(scope="module")
@@ -19,8 +19,8 @@ def days():
 
 
 def test_plumes_go_downwind(days):
-    assert days["eastward_wind"].corr(days["east"] - days["west"]) > 0.5
-    assert days["northward_wind"].corr(days["north"] - days["south"]) > 0.5
+    assert days["wind_u"].corr(days["east"] - days["west"]) > 0.5
+    assert days["wind_v"].corr(days["north"] - days["south"]) > 0.5
     assert days["wind_speed"].corr(days["centre"]) < -0.3
 
 

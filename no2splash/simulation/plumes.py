@@ -1,4 +1,4 @@
-"""A toy atmosphere over London, from which the demo's granules are sampled.
+"""A toy atmosphere over London, from which the demo's granules and test panels are sampled.
 
 Each day's column is the plume that the day's emissions make in the day's wind, plus a part of
 yesterday's column, moved downwind. It has the features that the models look for; it is not a
@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import xarray as xr
 from scipy.ndimage import map_coordinates
 
-Field = NDArray[np.float64]
+from no2splash.arrays import Floats
 
 LONDON = (-0.1, 51.5)
 
@@ -40,16 +40,39 @@ _NORTH = 2 * np.pi * np.fft.fftfreq(_POINTS, _STEP_KM)[:, None]
 _WAVENUMBER_SQUARED = _EAST**2 + _NORTH**2
 
 
+def simulate_panel(
+    days: int = 365, shape: tuple[int, int] = (8, 10), seed: int = 0, ahead: int = 7
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """A cloudy panel of cells of 0.1 degrees, and its wind, which runs `ahead` days further."""
+    rng = np.random.default_rng(seed)
+    wind = simulate_wind(pd.date_range("2024-01-01", periods=days + ahead), rng)
+    lat, lon = (
+        middle + 0.1 * (np.arange(size) - (size - 1) / 2)
+        for middle, size in zip(LONDON[::-1], shape, strict=True)
+    )
+    points, maps = np.meshgrid(lon, lat), []
+    for column, cloud in simulate_days(wind[:days], rng):
+        no2 = sample(column, *points)
+        no2 += (6e-6 + 0.08 * no2) * rng.standard_normal(shape)
+        maps.append(np.where(sample(cloud, *points) > 0.3, np.nan, no2))
+    panel = xr.Dataset(
+        {"no2": (("time", "lat", "lon"), maps, {"units": "mol m-2"})},
+        {"time": wind.index[:days].to_numpy(), "lat": lat, "lon": lon},
+        {"simulated": "true"},
+    )
+    return panel, wind.rename_axis("time").to_xarray().assign_attrs(simulated="true")
+
+
 def simulate_wind(dates: pd.DatetimeIndex, rng: np.random.Generator) -> pd.DataFrame:
     """Daily wind in m/s: south-westerly on average, in spells of a few days."""
     east, north = (mean + 2.4 * _spells(len(dates), 0.65, rng) for mean in (2.6, 1.0))
     return pd.DataFrame(
-        {"wind_speed": np.hypot(east, north), "eastward_wind": east, "northward_wind": north},
+        {"wind_speed": np.hypot(east, north), "wind_u": east, "wind_v": north},
         index=dates.rename("date"),
     )
 
 
-def simulate_days(wind: pd.DataFrame, rng: np.random.Generator) -> Iterator[tuple[Field, Field]]:
+def simulate_days(wind: pd.DataFrame, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
     """For each day of `wind`, the column in mol m-2 and a field that is positive under cloud."""
     dates = pd.DatetimeIndex(wind.index)
     winter = 1 + 0.2 * np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 15) / 365.25)
@@ -61,7 +84,7 @@ def simulate_days(wind: pd.DataFrame, rng: np.random.Generator) -> Iterator[tupl
         emissions += strength * np.exp(-((_KM - x) ** 2 + (_KM[:, None] - y) ** 2) / radius**2 / 2)
     mixing = _MIXING_KM**2 * _WAVENUMBER_SQUARED
     spectrum = None
-    for day, (east, north) in enumerate(3.6 * wind[["eastward_wind", "northward_wind"]].to_numpy()):
+    for day, (east, north) in enumerate(3.6 * wind[["wind_u", "wind_v"]].to_numpy()):
         advection = 1j * (east * _EAST + north * _NORTH)
         source = (_PEAK * emissions + _BACKGROUND) * np.exp(0.45 * _patches(20, rng))
         fresh = np.fft.rfft2(activity[day] * source) / (1 + _LIFETIME_H * advection + mixing)
@@ -71,18 +94,18 @@ def simulate_days(wind: pd.DataFrame, rng: np.random.Generator) -> Iterator[tupl
         yield np.fft.irfft2(spectrum), cloudiness[day] + _patches(22, rng) + 0.2 * _patches(5, rng)
 
 
-def sample(field: Field, lon: Field, lat: Field) -> Field:
+def sample(field: Floats, lon: Floats, lat: Floats) -> Floats:
     """The field at these points."""
     x, y = _to_km(lon, lat)
     return map_coordinates(field, (np.stack([y, x]) - _KM[0]) / _STEP_KM, order=1, mode="wrap")
 
 
-def _to_km(lon: Field | float, lat: Field | float) -> tuple[Field, Field]:
+def _to_km(lon: Floats | float, lat: Floats | float) -> tuple[Floats, Floats]:
     east = np.subtract(lon, LONDON[0]) * np.cos(np.radians(LONDON[1]))
     return east * _KM_PER_DEGREE, np.subtract(lat, LONDON[1]) * _KM_PER_DEGREE
 
 
-def _spells(days: int, persistence: float, rng: np.random.Generator) -> Field:
+def _spells(days: int, persistence: float, rng: np.random.Generator) -> Floats:
     """An AR(1) series of unit variance."""
     series = rng.standard_normal(days)
     for day in range(1, days):
@@ -90,7 +113,7 @@ def _spells(days: int, persistence: float, rng: np.random.Generator) -> Field:
     return series
 
 
-def _patches(size_km: float, rng: np.random.Generator) -> Field:
+def _patches(size_km: float, rng: np.random.Generator) -> Floats:
     """A smooth random field of unit variance."""
     noise = np.fft.rfft2(rng.standard_normal((_POINTS, _POINTS)))
     field = np.fft.irfft2(noise * np.exp(-_WAVENUMBER_SQUARED * size_km**2 / 2))

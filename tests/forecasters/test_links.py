@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from no2splash.forecasting.dynamics import Dynamics
+from no2splash.forecasters.links import is_stable
 
 
 @settings(max_examples=200)
@@ -10,4 +10,4 @@ from no2splash.forecasting.dynamics import Dynamics
 def test_the_quick_stability_check_agrees_with_the_eigenvalues(cells, radius, seed):
     matrix = np.random.default_rng(seed).normal(size=(cells, cells))
     matrix *= radius / np.abs(np.linalg.eigvals(matrix)).max()
-    assert Dynamics(matrix, np.zeros((0, cells, cells))).is_stable == (radius < 1)
+    assert is_stable(matrix) == (radius < 1)

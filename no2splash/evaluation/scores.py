@@ -1,23 +1,25 @@
 """Scores of a backtest, on observed values only."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from no2splash.forecasting.diebold_mariano import control_false_discoveries, diebold_mariano
-from no2splash.forecasting.intervals import mean_of_finite, region_errors
+from no2splash.arrays import Floats, mean_of_finite
+from no2splash.evaluation.diebold_mariano import control_false_discoveries, diebold_mariano
+from no2splash.evaluation.region import region_errors
 from no2splash.panel import flatten, space_dims
 from no2splash.storage import is_simulated
 
-Array = NDArray[np.float64]
+_Test = Callable[[Floats], tuple[Floats, Floats]]
 
 SIGNIFICANCE = 0.05
-_LOSSES: dict[str, Callable[[Array], Array]] = {"squared": np.square, "absolute": np.abs}
+LAG_WEIGHTS = "uniform"
+_LOSSES: dict[str, Callable[[Floats], Floats]] = {"squared": np.square, "absolute": np.abs}
 _BASELINES = ("const", "level")
 
 
@@ -27,6 +29,8 @@ def score(data: xr.Dataset) -> tuple[pd.DataFrame, xr.Dataset]:
     models = [str(name) for name in data["model"].values]
     horizons = data["horizon"].values.tolist()
     reference = data.attrs["reference"]
+    # A backtest that does not name its test was scored with Bartlett's weights, and stays so.
+    bartlett = data.attrs.get("dm_lag_weights") != LAG_WEIGHTS
     per_cell = np.empty((3, len(models), len(horizons), len(_LOSSES), observed.shape[1]))
     rows = []
     for (m, model), (h, horizon) in product(enumerate(models), enumerate(horizons)):
@@ -35,13 +39,15 @@ def score(data: xr.Dataset) -> tuple[pd.DataFrame, xr.Dataset]:
             for name in {model, reference, *_BASELINES} & set(models)
         }
         run = data.sel(model=model, horizon=horizon)
+        test = partial(diebold_mariano, horizon=horizon, bartlett=bartlett)
         shared = _interval_scores(run, observed, errors[model]) | _run_facts(run, errors[model])
+        shared |= _agreement(observed, errors[model]) | _chance_scores(run, observed)
         for k, (loss, measure) in enumerate(_LOSSES.items()):
             losses = {name: measure(error) for name, error in errors.items()}
-            per_cell[:, m, h, k] = _compare_cells(losses[model], losses[reference], horizon)
+            per_cell[:, m, h, k] = _compare_cells(losses[model], losses[reference], test)
             rows.append(
                 {"model": model, "horizon": horizon, "loss": loss}
-                | _comparison(losses, model, reference, horizon, per_cell[:, m, h, k])
+                | _comparison(losses, model, reference, test, per_cell[:, m, h, k])
                 | shared
             )
     space = space_dims(data)
@@ -57,29 +63,29 @@ def score(data: xr.Dataset) -> tuple[pd.DataFrame, xr.Dataset]:
     return pd.DataFrame(rows), cell_scores.assign_coords(loss=list(_LOSSES))
 
 
-def _ratio(loss: Array, other: Array, axis: int | None) -> Array:
+def _ratio(loss: Floats, other: Floats, axis: int | None) -> Floats:
     both = np.isfinite(loss) & np.isfinite(other)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(both, loss, 0).sum(axis=axis) / np.where(both, other, 0).sum(axis=axis)
 
 
-def _compare_cells(loss: Array, other: Array, horizon: int) -> tuple[Array, Array, Array]:
-    p_value = diebold_mariano(loss - other, horizon)[1]
+def _compare_cells(loss: Floats, other: Floats, test: _Test) -> tuple[Floats, Floats, Floats]:
+    p_value = test(loss - other)[1]
     return _ratio(loss, other, axis=0), p_value, control_false_discoveries(p_value)
 
 
-def _compare_area(loss: Array, other: Array | None, horizon: int) -> tuple[float, float, float]:
+def _compare_area(loss: Floats, other: Floats | None, test: _Test) -> tuple[float, float, float]:
     if other is None:
         return np.nan, np.nan, np.nan
-    statistic, p_value = diebold_mariano(mean_of_finite(loss - other), horizon)
+    statistic, p_value = test(mean_of_finite(loss - other))
     return float(_ratio(loss, other, axis=None)), float(statistic), float(p_value)
 
 
 def _comparison(
-    losses: dict[str, Array], model: str, reference: str, horizon: int, per_cell: Array
+    losses: dict[str, Floats], model: str, reference: str, test: _Test, per_cell: Floats
 ) -> dict[str, Any]:
-    ratio, statistic, p_value = _compare_area(losses[model], losses[reference], horizon)
-    against = {name: _compare_area(losses[model], losses.get(name), horizon) for name in _BASELINES}
+    ratio, statistic, p_value = _compare_area(losses[model], losses[reference], test)
+    against = {name: _compare_area(losses[model], losses.get(name), test) for name in _BASELINES}
     cell_ratio, cell_p, cell_p_fdr = per_cell
     return {
         "value": float(mean_of_finite(losses[model], None)),
@@ -95,7 +101,7 @@ def _comparison(
     }
 
 
-def _interval_scores(run: xr.Dataset, observed: Array, errors: Array) -> dict[str, float]:
+def _interval_scores(run: xr.Dataset, observed: Floats, errors: Floats) -> dict[str, float]:
     # Clouds hide the region's true mean; its error is taken to be that of the observed cells.
     region = run["region_mean"].to_numpy() + region_errors(errors)
     scores = {}
@@ -111,12 +117,38 @@ def _interval_scores(run: xr.Dataset, observed: Array, errors: Array) -> dict[st
     return dict(sorted(scores.items()))
 
 
-def _miss(truth: Array, lower: Array, upper: Array) -> Array:
+def _agreement(observed: Floats, errors: Floats) -> dict[str, float]:
+    """The bias, and the correlation over time within cells, which a fixed map cannot earn."""
+    truth = np.where(np.isnan(errors), np.nan, observed)
+    first, second = (values - mean_of_finite(values, 0) for values in (truth, truth - errors))
+    size = np.sqrt(np.nansum(first**2) * np.nansum(second**2))
+    return {
+        "bias": -float(mean_of_finite(errors, None)),
+        "correlation": float(np.nansum(first * second) / size) if size > 0 else np.nan,
+    }
+
+
+def _chance_scores(run: xr.Dataset, observed: Floats) -> dict[str, float]:
+    """How the chances of a high value came true. Older backtests lack them."""
+    chance = high = np.full_like(observed, np.nan)
+    if "chance_high" in run:
+        chance, high = flatten(run["chance_high"]), flatten(run["high"])
+    scored = np.isfinite(observed + chance)
+    chance, passed = chance[scored], (observed > high)[scored].astype(float)
+    terms = {
+        "brier_score": (chance - passed) ** 2,
+        "mean_chance_high": chance,
+        "share_high": passed,
+    }
+    return {name: float(mean_of_finite(values)) for name, values in terms.items()}
+
+
+def _miss(truth: Floats, lower: Floats, upper: Floats) -> Floats:
     """The distance to the interval: zero inside it, NaN where anything is unknown."""
     return np.maximum(np.maximum(lower - truth, truth - upper), 0.0)
 
 
-def _run_facts(run: xr.Dataset, errors: Array) -> dict[str, Any]:
+def _run_facts(run: xr.Dataset, errors: Floats) -> dict[str, Any]:
     return {
         "scored": int(np.isfinite(errors).sum()),
         "failed_windows": int(run["failed"].sum()),

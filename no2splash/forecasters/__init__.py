@@ -1,0 +1,1 @@
+"""The models of `forecast` and `backtest`, which all follow the protocol in interface.py."""
