@@ -226,7 +226,7 @@ def _maps(
 
 def _links(inputs: Inputs, fit: FitRecord) -> dict[str, xr.Variable]:
     matrices = fit.diagnostics.links
-    if not any(matrix.nnz for matrix in matrices.values()):
+    if not matrices:
         return {}
     numbers = np.unique(np.concatenate([*map(datasets.link_numbers, matrices.values())]))
     variables = datasets.link_variables(numbers, inputs.values.shape[1])
