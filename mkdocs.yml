@@ -11,12 +11,15 @@ nav:
   - How-to:
       - Grid Level-2 granules: how-to/granules.md
       - Import grids and tables: how-to/importing.md
+      - Use your own weather: how-to/weather-files.md
       - Use the weather: how-to/weather.md
       - Forecast every day: how-to/daily-run.md
+      - Add an input format: how-to/add-a-format.md
   - Reference:
       - Python: reference/python.md
       - API: reference/api.md
       - Configuration: reference/configuration.md
+      - Input formats: reference/input-formats.md
       - Files: reference/files.md
       - Reports, pictures and exports: reference/outputs.md
       - Data sources: reference/sources.md
@@ -25,6 +28,7 @@ nav:
   - Methods and validation:
       - Forecasts and backtests: methods/forecasting.md
       - Results on real data: methods/results.md
+      - Gridding and importing: methods/importing.md
       - Screening: methods/screening.md
       - Estimators and solver: methods/models.md
       - The paper's simulations: methods/simulation.md

@@ -163,12 +163,14 @@ def _to_next_tag(sheet: IO[bytes]) -> bytes:
 
 
 def _sheet(sheet: Any) -> Sheet:
-    rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         # A date or a site written once for several rows belongs to each of them.
         for row in rows[top + 1 : bottom + 1]:
             row[left : left + 1] = rows[top][left : left + 1]
-    return Sheet(sheet.name, None, ((n, cells) for n, cells in enumerate(rows, 1) if any(cells)))
+    filled = [column.count("") < len(column) for column in zip(*rows, strict=True)]
+    texts = (list(map(_text, itertools.compress(row, filled))) for row in rows)
+    return Sheet(sheet.name, None, ((n, cells) for n, cells in enumerate(texts, 1) if any(cells)))
 
 
 def _parquet(path: Path) -> Sheet:

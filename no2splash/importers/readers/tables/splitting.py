@@ -99,15 +99,21 @@ def is_header(cells: list[str]) -> bool:
 
 def heads_data(rows: list[Row], at: int) -> bool:
     """Whether this row is a header with data below it, and no title such as "Time,UTC"."""
-    if not is_header(header := rows[at][1]):
-        return False
-    for _, cells in rows[at + 1 : at + 5]:
+    header, below = rows[at][1], [cells for _, cells in rows[at + 1 : at + 5]]
+    if not is_header(header):  # Unknown names will do, above two rows of a date and values.
+        dated = {
+            _time_column(cells, header) if sum(map(bool, cells)) > 1 else None
+            for cells in below[:2]
+        }
+        plain = sum(map(bool, header)) > 1 and not has_values(header) and not labelled([header])
+        return plain and len(below) > 1 and dated == {0} and not (at and is_header(rows[at - 1][1]))
+    for cells in below:
         if is_header(cells):
             break
         if has_values(cells):
-            dated = any(_key(label) in names.DATE for label in header)
-            column = _time_column(cells, header)
-            return not dated or (column is not None and _key(header[column]) in names.DATE)
+            pairs = zip(cells, header, strict=False)
+            times = [cell for cell, label in pairs if _key(label) in names.DATE]
+            return not times or any(map(_tells_time, times))
     return False
 
 

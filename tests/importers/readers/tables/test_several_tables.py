@@ -32,6 +32,10 @@ LAYOUTS = {
     "columns moved": table("Date,NO2,O3", [20], [7])
     + table("Date,O3,NO2", [8, 9], [30, 40], first=12),
     "unknown date name": (NO2 + OZONE).replace("From Date", "Wann"),
+    "only the second date name known": NO2.replace("From Date", "Wann") + OZONE,
+    "end before start": table("To,NO2,From Date", [20], ["2024-03-11"], first=12)
+    + table("To,O3,From Date", [7], ["2024-03-11"], first=12)
+    + table("Date,NO2", [30, 40], first=12),
     "no date name": NO2.replace("From Date", "") + OZONE.replace("From Date", ""),
     "named by titles": "Ozone\n"
     + table("Date,Value", [7, 8, 9])
