@@ -25,7 +25,10 @@ def print_forecast(
     step = outlook.lead_step(forecast, outlook.reading_day(forecast))
     lead, skill = days[step], skills[step]
     say(f"{wording.date(lead.day, weekday=True)}: {lead.verdict(units)}{lead.rest}", "bold")
-    sure = "" if skill is None else f"Typically off by ±{rounded(skill.area_error)} {units}."
+    sure = ""
+    if skill is not None:
+        doubt = "; more if the weather surprises" * skill.knew_weather
+        sure = f"Typically off by ±{rounded(skill.area_error)} {units}{doubt}."
     if more := f"{sure} {outlook.against_guideline(lead, forecast)}".strip():
         say(more)
     columns = {

@@ -38,12 +38,15 @@ def towns(box: Box, limit: int | None = None) -> list[Label]:
 
 
 def region_name(data: xr.Dataset) -> str:
-    """The largest town, or the three largest of a wide region; else where the middle lies."""
+    """The largest town, or the three largest of a wide region; else a near one, or a position."""
     west, south, east, north = box = geometry.extent(data)
     across = np.hypot(*geometry.offsets_km(np.array([west, south]), np.array([east, north])))
     if names := [town.name for town in towns(box, 1 if across < _ONE_TOWN_KM else 3)]:
         return f"Around {wording.listing(names)}"
     lon, lat = (west + east) / 2, (south + north) / 2
+    town, km = gazetteer.nearest_town(lon, lat)
+    if km <= _NEAR_KM:
+        return f"Near {town.name}"
     return f"Around {geometry.degrees(lat, 'lat', '.1f')} {geometry.degrees(lon, 'lon', '.1f')}"
 
 

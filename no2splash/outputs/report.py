@@ -15,7 +15,8 @@ from no2splash.outputs.links import dataset, linked_models, used_matrices, wind_
 from no2splash.outputs.page import days, explorer, pictures, tables
 from no2splash.outputs.page.rendering import render
 from no2splash.outputs.windows import windows_compared
-from no2splash.panel import as_panel
+from no2splash.panel import as_panel, cell_names, flatten
+from no2splash.prepare.screening import screen
 from no2splash.storage import PathLike, write_text
 
 _SCRIPTS = ("place.js", "explorer.js")
@@ -66,17 +67,7 @@ def write_report(
     --------
     >>> ns.write_report("report.html", panel=panel, forecast=forecast, title="My town")
     """
-    if filled is not None and "filled" not in filled:
-        raise InputError(
-            "`filled` has no variable that marks the filled values. Give it as `panel`."
-        )
-    if panel is None and filled is not None:
-        panel = filled
-    if panel is not None:
-        panel = as_panel(panel)
-        if "filled" in panel:
-            filled = panel if filled is None else filled
-            panel = panel.assign(no2=panel["no2"].where(panel["filled"] == 0))
+    panel, filled = _observed_and_filled(panel, filled)
     given = {"forecast": forecast, "backtest": backtest, "filled panel": filled, "panel": panel}
     datasets = {name: dataset(item) for name, item in given.items() if item is not None}
     if not datasets:
@@ -85,6 +76,9 @@ def write_report(
     results = list(datasets.values())
     shapes = None if boundary is None else geometry.read_boundary(boundary)
     now = outlook.reading_day(forecast, today)
+    screening, notes = verdicts.caveats(results)
+    if screening and panel is not None:
+        panel = _screened(panel)
     observed = panel
     if panel is None and backtest is not None:
         observed = backtest.data.drop_dims(["model", "level"]).rename(observed="no2")
@@ -99,13 +93,13 @@ def write_report(
         lead = len(shown) + outlook.lead_step(forecast, now)
         shown += days.forecast_days(forecast, names, skills, now)
     linked, horizon = _linked(forecast, backtest), shown[lead].horizon or 1
-    screening, notes = verdicts.caveats(results)
     page: dict[str, Any] = {
         "title": title or places.region_name(results[0]),
         "days": shown,
         "lead": lead,
         "gauge_top": _gauge_top(observed, shown),
         "age": verdicts.about_data(observed, forecast, now),
+        "passed": shown[-1].outlook.day < now,
         "screening": screening,
         "notes": notes,
         "skills": skills if forecast is not None else {},
@@ -133,6 +127,28 @@ def write_report(
         jobs["links"], jobs["link_details"] = pictures.of_interactions(*linked, shapes)
     page["pictures"] = pictures.draw_all(jobs)
     write_text(path, render("report.html", page, results, _SCRIPTS))
+
+
+def _observed_and_filled(
+    panel: xr.Dataset | None, filled: xr.Dataset | None
+) -> tuple[xr.Dataset | None, xr.Dataset | None]:
+    """The panel with only what was observed, and the one without gaps. Either gives the other."""
+    if filled is not None and "filled" not in filled:
+        raise InputError("`filled` does not mark its filled values. Give it as `panel`.")
+    if (given := filled if panel is None else panel) is None:
+        return None, None
+    panel = as_panel(given)
+    if "filled" not in panel:
+        return panel, filled
+    gappy = panel.assign(no2=panel["no2"].where(panel["filled"] == 0))
+    return gappy, panel if filled is None else filled
+
+
+def _screened(panel: xr.Dataset) -> xr.Dataset:
+    """Without the values that the forecast set aside, which would pass for hot spots."""
+    no2 = panel["no2"]
+    kept = screen(flatten(no2), panel.indexes["time"], cell_names(panel), refuse=False).values
+    return panel.assign(no2=no2.copy(data=kept.reshape(no2.shape)))
 
 
 def _main_model(backtest: BacktestResult, forecast: xr.Dataset | None) -> str:

@@ -41,6 +41,8 @@ class Skill:
     """The share of observations inside the 80% interval."""
     past: pd.DataFrame
     """By day, the `forecast` and the `observed` mean over the observed cells."""
+    knew_weather: bool = False
+    """Measured with the weather that came, so that a real forecast's errors are larger."""
 
     @property
     def basis(self) -> str:
@@ -103,6 +105,7 @@ def _from_forecast(forecast: xr.Dataset) -> dict[int, Skill]:
             float(day["skill_ratio"]),
             float(day["skill_coverage"]),
             past,
+            _knew_weather(forecast),
         )
     return skills
 
@@ -132,6 +135,7 @@ def _from_backtest(backtest: BacktestResult, forecast: xr.Dataset | None) -> dic
             row.ratio_to_const,
             row.coverage_80,
             past,
+            _knew_weather(data),
         )
     return skills
 
@@ -160,6 +164,10 @@ def pooled(rows: pd.DataFrame, column: str) -> float:
     """The mean of a track record's column over all values scored."""
     rows = rows.dropna(subset=column)
     return float(np.average(rows[column], weights=rows["scored"])) if len(rows) else np.nan
+
+
+def _knew_weather(result: xr.Dataset) -> bool:
+    return "perfect weather forecast" in result.attrs.get("notes", "")
 
 
 def _past(days: object, forecast: object, observed: object) -> pd.DataFrame:

@@ -201,6 +201,18 @@ def test_next_day_links_turn_with_the_wind_of_the_day_shown(visit, tmp_path):
     assert first_link(page) == ["14 km E", "+0.700"]
 
 
+@pytest.mark.parametrize("notes", ["", SCREENING])
+def test_a_wild_value_blurs_no_other_and_is_a_gap_once_screened(visit, tmp_path, notes):
+    panel = grid_panel()
+    forecast = known_forecast(panel).assign_attrs(notes=notes).drop_dims("link")
+    panel["no2"][-2, 0, 0] = 1e9
+    write_report(tmp_path / "report.html", panel=panel, forecast=forecast)
+    page = visit(tmp_path / "report.html")
+    assert "Highest: 150 " in page.inner_text(".pin")
+    page.click(".timeline label:has([value='3'])")
+    assert (fill(page, 0) == "transparent") == bool(notes)
+
+
 def test_districts_are_labelled_and_ranked(visit, full_report):
     page = visit(full_report)
     assert set(page.locator("#names .district").all_text_contents()) == {"West End", "Eastside"}

@@ -19,7 +19,8 @@ function createChart(svg, { xRange, yRange, yTitle, xTitle }) {
   svg.replaceChildren();
   const { width, height } = svg.getBoundingClientRect();
   const yTicks = roundTicks(...yRange);
-  const left = 10 + 7 * Math.max(...yTicks.map((tick) => String(tick).length));
+  const label = (tick) => (Math.abs(tick) >= 1e6 ? rounded(tick) : String(tick).replace("-", "−"));
+  const left = 10 + 7 * Math.max(...yTicks.map((tick) => label(tick).length));
   const bottom = height - (xTitle ? 36 : 22);
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (width - left);
   const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - 24);
@@ -28,7 +29,7 @@ function createChart(svg, { xRange, yRange, yTitle, xTitle }) {
   add(svg, "text", { x: 0, y: 11 }, yTitle);
   for (const tick of yTicks) {
     add(svg, "path", { d: `M${left},${y(tick)}H${width}`, stroke: COLOURS.rule });
-    add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, String(tick).replace("-", "−"));
+    add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, label(tick));
   }
   let xTicks = roundTicks(...xRange);
   if (xTitle) {
@@ -41,7 +42,7 @@ function createChart(svg, { xRange, yRange, yTitle, xTitle }) {
   for (const tick of xTicks) {
     const anchor = x(tick) > width - 20 ? "end" : "middle";
     add(svg, "path", { d: `M${x(tick)},${bottom}v4`, stroke: COLOURS.muted });
-    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": anchor }, xTitle ? tick : dayName(tick));
+    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": anchor }, xTitle ? label(tick) : dayName(tick));
   }
 
   return {

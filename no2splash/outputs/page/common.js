@@ -10,9 +10,9 @@ function bytes(base64) {
 }
 
 // The inverses of packing.py.
-function unpack({ low, high, steps }) {
+function unpack({ unit, low, high, steps }) {
   const gap = 0xffff;
-  const value = (step) => (step === gap ? NaN : low + (step * (high - low)) / (gap - 1));
+  const value = (step) => (step === gap ? NaN : unit * Math.sinh(low + (step * (high - low)) / (gap - 1)));
   return Float64Array.from(new Uint16Array(bytes(steps)), value);
 }
 const unpackIntegers = (base64) => new Uint32Array(bytes(base64));
@@ -33,7 +33,8 @@ const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 
 function rounded(value) {
   const size = Math.abs(value);
-  const text = size >= 9.95 && size < 1e6 ? Math.round(size).toLocaleString("en") : Number(size.toPrecision(2));
+  let text = size >= 9.95 ? Math.round(size).toLocaleString("en") : Number(size.toPrecision(2));
+  if (size >= 1e6 || (size && size < 1e-4)) text = size.toExponential(1);
   return (value < 0 ? "−" : "") + text;
 }
 const signed = (value, format = rounded) => (value < 0 ? "−" : "+") + format(Math.abs(value));

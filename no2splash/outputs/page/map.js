@@ -12,9 +12,10 @@ function drawLegend(legend, scale, keys = []) {
     key.append(text);
   }
   const classes = add(legend, "div", { class: "classes" });
+  const every = Math.ceil(Math.max(...scale.labels.map((label) => label.length)) / 4);
   scale.colours.forEach((colour, i) => {
     const box = add(classes, "i", { style: `background: ${colour}` });
-    if (i < scale.breaks.length) add(box, "span", { class: scale.breaks[i] === scale.limit ? "limit" : "" }, scale.labels[i]);
+    if (i < scale.breaks.length && i % every === 0) add(box, "span", { class: scale.breaks[i] === scale.limit ? "limit" : "" }, scale.labels[i]);
   });
 }
 
@@ -223,7 +224,7 @@ function createMap(frame, base, { describe, onChoose }) {
   function drawView() {
     if (!frame.clientWidth) return;
     [view.width, view.height] = [frame.clientWidth, frame.clientHeight];
-    view.scale = 0.96 * view.zoom * Math.min(view.width / base.size[0], view.height / base.size[1]);
+    view.scale = 0.96 * view.zoom * Math.min(view.width / base.shown[0], view.height / base.shown[1]);
     view.centre = view.centre.map((middle, axis) => {
       const room = Math.min(base.size[axis], (0.96 * [view.width, view.height][axis]) / view.scale) / 2;
       return clamp(middle, room, base.size[axis] - room);

@@ -16,6 +16,7 @@ from no2splash.outputs.geography import Box, geography
 _LONGER_SIDE = 4000
 _WIDEST_FRAME, _TALLEST_FRAME, _MARGIN = 2.1, 1.4, 1.15
 _MOST_TOWNS = 400
+_FEWEST_CELLS_ACROSS, _LONE_SITE_DEGREES = 4, 0.3
 
 
 def base_map(
@@ -45,6 +46,7 @@ def base_map(
     return {
         "isGrid": geometry.is_grid(data),
         "size": project(np.array([east, south])).tolist(),
+        "shown": (per_degree * _shown_span(data)).tolist(),
         "kmPerUnit": geometry.KM_PER_DEGREE / per_degree,
         "x": ((lon - west) * per_degree * squeeze).round(1).tolist(),
         "y": ((north - lat) * per_degree).round(1).tolist(),
@@ -70,11 +72,22 @@ def colour_scale(
     }
 
 
+def _shown_span(data: xr.Dataset) -> Floats:
+    """The width and height to show, in degrees of latitude. A few cells need their surroundings."""
+    west, south, east, north = geometry.extent(data)
+    span = np.array([(east - west) * geometry.east_scale(data), north - south])
+    if geometry.is_grid(data):
+        return np.maximum(
+            span, _FEWEST_CELLS_ACROSS * span / (data.sizes["lon"], data.sizes["lat"])
+        )
+    return np.maximum(span, _LONE_SITE_DEGREES * (data.sizes["site"] == 1))
+
+
 def _surrounding_box(data: xr.Dataset) -> Box:
     """Enough of the surroundings to fill a frame of any likely shape."""
     west, south, east, north = geometry.extent(data)
     squeeze = geometry.east_scale(data)
-    wide, tall = (east - west) * squeeze, north - south
+    wide, tall = _shown_span(data)
     across = min(_MARGIN * max(wide, _WIDEST_FRAME * tall) / squeeze / 2, 180)
     up = _MARGIN * max(tall, _TALLEST_FRAME * wide) / 2
     lon, lat = (west + east) / 2, (south + north) / 2

@@ -13,11 +13,14 @@ _GAP = 0xFFFF
 
 
 def pack(values: Floats) -> dict[str, Any]:
-    """Two bytes a value, in even steps between the least and the greatest."""
+    """Two bytes a value, in even steps of its asinh, so that one wild value blurs no other."""
     seen = np.isfinite(values)
-    low, high = (float(values[seen].min()), float(values[seen].max())) if seen.any() else (0, 0)
-    steps = np.where(seen, np.round((values - low) / ((high - low) or 1) * (_GAP - 1)), _GAP)
-    return {"low": low, "high": high, "steps": _text(steps, "<u2")}
+    sizes = np.abs(values[seen & (values != 0)])
+    unit = float(np.median(sizes)) if sizes.size else 1.0
+    bent = np.arcsinh(values / unit)
+    low, high = (float(bent[seen].min()), float(bent[seen].max())) if seen.any() else (0, 0)
+    steps = np.where(seen, np.round((bent - low) / ((high - low) or 1) * (_GAP - 1)), _GAP)
+    return {"unit": unit, "low": low, "high": high, "steps": _text(steps, "<u2")}
 
 
 def pack_integers(values: ArrayLike) -> str:
