@@ -14,8 +14,8 @@ def command(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="From splash, splash-ALPHA (such as splash-0.5), pvar, gmwy, const, persistence "
-            "and level. Default: all but splash-ALPHA.",
+            help="From splash, splash-ALPHA (such as splash-0.5), pvar, gmwy, background, level, "
+            "const and persistence. Default: all but splash-ALPHA.",
         ),
     ] = None,
     window: Annotated[
@@ -34,6 +34,8 @@ def command(
     structure: options.Structure = "auto",
     exog: options.Exog = None,
     exog_variables: options.ExogVariables = None,
+    threshold: options.Threshold = None,
+    screen: options.Screen = True,
     boundary: options.Boundary = None,
     report: options.Report = True,
     title: options.Title = None,
@@ -47,13 +49,14 @@ def command(
     Example:
       no2splash backtest panel.nc --out out --models splash,pvar,level,const
     """
-    from no2splash.cli.loading import load_inputs
+    from no2splash.cli.loading import in_panel_units, load_inputs
     from no2splash.cli.tables import print_scores
     from no2splash.cli.terminal import print_written
     from no2splash.forecasting.backtest import backtest
     from no2splash.storage import writing_results
 
     data, series = load_inputs(panel, exog, exog_variables, boundary, out)
+    threshold = in_panel_units(threshold, data)
     result = backtest(
         data,
         models,
@@ -64,6 +67,8 @@ def command(
         retune=retune,
         structure=structure,
         exog=series,
+        threshold=threshold,
+        screen=screen,
         workers=workers,
         scheduler=scheduler,
     )
@@ -81,6 +86,8 @@ def command(
                 data,
                 structure=structure,
                 exog=series,
+                threshold=threshold,
+                screen=screen,
                 workers=workers,
                 scheduler=scheduler,
             )

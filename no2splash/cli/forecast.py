@@ -13,7 +13,8 @@ def command(
     model: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="splash, splash-ALPHA, pvar, gmwy, const, persistence or level."
+            metavar="NAME",
+            help="splash, splash-ALPHA, pvar, gmwy, background, level, const or persistence.",
         ),
     ] = "splash",
     horizon: options.Horizon = 1,
@@ -24,6 +25,8 @@ def command(
     structure: options.Structure = "auto",
     exog: options.Exog = None,
     exog_variables: options.ExogVariables = None,
+    threshold: options.Threshold = None,
+    screen: options.Screen = True,
     boundary: options.Boundary = None,
     report: options.Report = True,
     title: options.Title = None,
@@ -37,13 +40,14 @@ def command(
     Example:
       no2splash forecast panel.nc --out out --horizon 3 --exog weather.nc
     """
-    from no2splash.cli.loading import load_inputs
+    from no2splash.cli.loading import in_panel_units, load_inputs
     from no2splash.cli.tables import print_forecast
     from no2splash.cli.terminal import print_written
     from no2splash.forecasting.forecast import forecast, save_forecast
     from no2splash.storage import writing_results
 
     data, series = load_inputs(panel, exog, exog_variables, boundary, out)
+    threshold = in_panel_units(threshold, data)
     result = forecast(
         data,
         model,
@@ -52,6 +56,8 @@ def command(
         protocol=protocol,
         structure=structure,
         exog=series,
+        threshold=threshold,
+        screen=screen,
         workers=workers,
         scheduler=scheduler,
     )

@@ -7,6 +7,9 @@ import xarray as xr
 from no2splash.errors import InputError
 from no2splash.importers.convert import load_panel
 from no2splash.importers.exog import read_exog
+from no2splash.units import display_units
+
+_LARGEST_COLUMN = 0.1  # In mol m-2: a hundred times the dirtiest air.
 
 
 def load_inputs(
@@ -30,3 +33,10 @@ def load_inputs(
     series = read_exog(exog, data, variables)
     series.encoding["source"] = str(exog)
     return data, series
+
+
+def in_panel_units(threshold: float | None, panel: xr.Dataset) -> float | None:
+    """Columns are stored in mol m-2 and shown in µmol m-2. The size tells which was typed."""
+    if threshold is None or abs(threshold) < _LARGEST_COLUMN:
+        return threshold
+    return threshold / display_units(panel["no2"].attrs.get("units"))[0]

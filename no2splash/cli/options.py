@@ -41,3 +41,12 @@ Title = Annotated[
     str | None, typer.Option(metavar="TEXT", help="The report's title. Default: the largest town.")
 ]
 Details = Annotated[bool, typer.Option("--details", help="Print the full tables too.")]
+Threshold = Annotated[
+    float | None,
+    typer.Option(
+        metavar="VALUE",
+        help="Give the chance of passing this value, in the units shown or the panel's own. "
+        "Default: each cell's 90th percentile for the season.",
+    ),
+]
+Screen = Annotated[bool, typer.Option(help="Set aside values that cannot be NO2.")]

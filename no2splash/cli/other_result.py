@@ -39,4 +39,8 @@ def backtest_beside(folder: Path, panel: xr.Dataset) -> BacktestResult | None:
     except InputError:
         return None
     observed = tested.data["observed"]
-    return tested if panel["no2"].reindex(time=observed["time"]).equals(observed) else None
+    values = panel["no2"].reindex(time=observed["time"])
+    if values.shape != observed.shape:
+        return None
+    # The backtest lacks the values that screening set aside.
+    return tested if values.where(observed.notnull().to_numpy()).equals(observed) else None

@@ -42,7 +42,7 @@ def print_forecast(
     if "chance_high" in forecast:
         top = forecast["chance_high"].max(forecast["chance_high"].dims[1:])
         columns["highest\nchance"] = [wording.chance(share) for share in top.to_numpy()]
-        about += f" The chance is of {wording.high_day(forecast)} in one {wording.place(forecast)}."
+        about += f" Last column: the chance of {wording.high_day(forecast)} where it is highest."
     print_table({name: texts for name, texts in columns.items() if set(texts) != {"–"}})
     say(about, "dim")
     if details:

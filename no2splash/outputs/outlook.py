@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from no2splash.arrays import Floats
+from no2splash.forecasting.usual import usual_and_high
 from no2splash.outputs import scales, wording
 from no2splash.outputs.places import Places
 from no2splash.panel import flatten
 
 GRADES = {-2: "much lower", -1: "lower", 0: "about usual", 1: "higher", 2: "much higher"}
+NEARLY_A_YEAR = 335
 _GRADE_RATIOS = (0.6, 0.9, 1.1, 1.4)
 _NEARLY_AS_LARGE = 0.75
 _WINDS = ((0.5, "calm"), (3.4, "light"), (8.0, "moderate"), (np.inf, "strong"))  # Up to, in m/s.
@@ -39,6 +41,8 @@ class Outlook:
     """On a day above usual, the cell that is furthest above."""
     where: str = ""
     wind: str = ""
+    seasonal: bool = True
+    """Whether the history reaches back to this time of year. If not, usual is of recent weeks."""
 
     @property
     def ratio(self) -> float:
@@ -65,7 +69,7 @@ class Outlook:
             return f"About {wording.rounded(self.mean)} {units}"
         words = GRADES[self.grade] + (" than usual" if self.grade else "")
         hedge = "probably " if self.grade and self.doubtful else ""
-        return wording.sentence(f"{hedge}{words} for {self.day:%B}")
+        return wording.sentence(hedge + words + (f" for {self.day:%B}" if self.seasonal else ""))
 
     @property
     def rest(self) -> str:
@@ -93,6 +97,20 @@ def shown(data: xr.Dataset, name: str) -> Floats:
     return wording.shown_units(data)[0] * flatten(data[name])
 
 
+def usual_on(observed: xr.Dataset, days: pd.DatetimeIndex) -> Floats:
+    """What is usual in each cell on these days, in the panel's units."""
+    rows = (days - observed.indexes["time"][0]).days.to_numpy()
+    return usual_and_high(flatten(observed["no2"]), rows)[0]
+
+
+def with_usual(forecast: xr.Dataset, panel: xr.Dataset | None) -> xr.Dataset:
+    """The forecast with `usual`, which those of the first release lack, if the panel can tell."""
+    if "usual" in forecast or panel is None:
+        return forecast
+    usual = usual_on(panel, forecast.indexes["time"]).reshape(forecast["no2"].shape)
+    return forecast.assign(usual=forecast["no2"].copy(data=usual))
+
+
 def of_forecast(forecast: xr.Dataset, places: Places) -> list[Outlook]:
     """An outlook for each day forecast."""
     factor = wording.shown_units(forecast)[0]
@@ -106,6 +124,7 @@ def of_forecast(forecast: xr.Dataset, places: Places) -> list[Outlook]:
             lower=lower[step],
             upper=upper[step],
             wind=describe_wind(*wind[:, step]),
+            seasonal=int(forecast.attrs["window"]) >= NEARLY_A_YEAR,
         )
         for step, day in enumerate(forecast.indexes["time"])
     ]

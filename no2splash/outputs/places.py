@@ -17,7 +17,6 @@ _SEARCH_DEGREES = 3.0
 _NEAR_KM = 25.0
 _ONE_TOWN_KM = 500.0
 _LONGEST_CODE = 3
-_RANKED_TOWNS = 20
 _NAME_WORDS = ("name", "label", "district", "borough", "nom", "naam")
 
 
@@ -97,19 +96,6 @@ class Places:
         if geometry.is_grid(self._data):
             return wording.sentence(near) if near else own
         return f"{own}, {near}" if near and _is_code(own) else own
-
-    def town_cells(self) -> dict[str, int]:
-        """The cell of each town that a grid's cells are named for, the largest town first."""
-        found, named = towns(geometry.extent(self._data)), set(self._near)
-        lon, lat = (geometry.edges(self._data, axis)[1:-1] for axis in ("lon", "lat"))
-        cells: dict[str, int] = {}
-        for town in found:
-            cell = int(lat.searchsorted(town.lat) * (lon.size + 1) + lon.searchsorted(town.lon))
-            if f"near {town.name}" in named and cell not in cells.values():
-                cells.setdefault(town.name, cell)
-            if len(cells) == _RANKED_TOWNS:
-                break
-        return cells
 
     def where(self, cell: int) -> str:
         """Such as "in the south-east near Hai Phong", to go inside a sentence."""

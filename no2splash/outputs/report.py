@@ -79,6 +79,7 @@ def write_report(
     screening, notes = verdicts.caveats(results)
     if screening and panel is not None:
         panel = _screened(panel)
+    forecast = None if forecast is None else outlook.with_usual(forecast, panel)
     observed = panel
     if panel is None and backtest is not None:
         observed = backtest.data.drop_dims(["model", "level"]).rename(observed="no2")
@@ -117,6 +118,7 @@ def write_report(
         page["backtest_verdict"] = verdicts.about_backtest(backtest, forecast, tested)
         page["score_tables"] = tables.score_tables(backtest, tested)
         model = _main_model(backtest, forecast)
+        page["has_background"] = "background" in wording.model_list(backtest.data)
         page["chances"] = verdicts.about_chances(backtest.data, model, tested)
         jobs["skill"] = pictures.of_skill(backtest, model, tested, shapes)
     if linked is not None:
@@ -188,9 +190,9 @@ def _map_pictures(
     jobs: dict[str, list[pictures.Job]] = {"data": []}
     if panel is not None:
         jobs["data"].append(pictures.job(plot.coverage_calendar, panel))
-    if observed is not None:
+    if forecast is None:
         jobs["data"].append(pictures.job(plot.panel_map, observed, boundary=shapes))
-    if forecast is not None:
+    else:
         options: dict[str, Any] = {"horizon": horizon, "panel": observed, "boundary": shapes}
         jobs["still"] = [pictures.job(plot.forecast_map, forecast, **options)]
     return jobs

@@ -40,11 +40,11 @@ def history(observed: xr.Dataset | None, forecast: xr.Dataset | None) -> Floats:
 
 
 def value_breaks(values: Floats, limit: float | None = None) -> Floats:
-    """Round numbers from the 15th to the 99.5th percentile, closer together at the low end.
+    """Round numbers from the 15th to the 99.9th percentile, closer together at the low end.
 
     A `limit` within their reach is one of them, so that a colour tells which side a value is on.
     """
-    low, high = np.percentile(values, (15, 99.5)) if values.size else (0.0, 1.0)
+    low, high = np.percentile(values, (15, 99.9)) if values.size else (0.0, 1.0)
     if high <= 0 or high < _NARROWEST_RATIO * low:
         breaks = _even_breaks(low, high)
     else:

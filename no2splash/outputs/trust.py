@@ -43,10 +43,13 @@ class Skill:
     """By day, the `forecast` and the `observed` mean over the observed cells."""
     knew_weather: bool = False
     """Measured with the weather that came, so that a real forecast's errors are larger."""
+    stand_in: str = ""
+    """The model that was scored, if it is not the forecast's."""
 
     @property
     def basis(self) -> str:
-        return f"{self.days:,} {_BASES[self.source]}"
+        stand_in = f" (as forecast by {self.stand_in})" if self.stand_in else ""
+        return f"{self.days:,} {_BASES[self.source]}{stand_in}"
 
 
 def skill_by_horizon(
@@ -90,6 +93,7 @@ def _from_forecast(forecast: xr.Dataset) -> dict[int, Skill]:
     if "skill_mae" not in forecast:
         return {}
     factor, skills = wording.shown_units(forecast)[0], {}
+    scored = forecast.attrs.get("skill_model", forecast.attrs["model"])
     for step, horizon in enumerate(forecast["horizon"].to_numpy().tolist()):
         day = forecast.isel(time=step)
         if not (day["skill_days"] > 0 and np.isfinite(day["skill_region_mae"])):
@@ -106,6 +110,7 @@ def _from_forecast(forecast: xr.Dataset) -> dict[int, Skill]:
             float(day["skill_coverage"]),
             past,
             _knew_weather(forecast),
+            "" if scored == forecast.attrs["model"] else wording.model_in_text(forecast, scored),
         )
     return skills
 

@@ -10,9 +10,10 @@ from no2splash.evaluation.diebold_mariano import diebold_mariano
 from no2splash.evaluation.scores import SIGNIFICANCE
 from no2splash.forecasting.result import BacktestResult
 from no2splash.outputs import wording
+from no2splash.outputs.links import linked_models
 from no2splash.outputs.outlook import daily_coverage
 from no2splash.outputs.trust import FEWEST_CASES, FEWEST_DAYS, chance_cases, weather_used
-from no2splash.outputs.windows import count_windows, reference_in_text
+from no2splash.outputs.windows import count_windows, reference_in_text, without_links
 from no2splash.outputs.wording import BASELINES, count, date, model_in_text, sentence
 from no2splash.panel import flatten
 
@@ -80,6 +81,7 @@ def about_backtest(
     used = None if forecast is None else forecast.attrs["model"]
     model = wording.main_model(data, used)
     windows = count_windows(data, model)
+    bare = without_links(data)
     among = f"of {count(windows.total, 'window')}"
     row = scores.set_index(["model", "horizon", "loss"]).loc[model, horizon, "squared"]
     comparisons = {
@@ -96,7 +98,7 @@ def about_backtest(
         answer = Verdict(
             answer.topic,
             f"{wording.model_name(data, model)} has shown no skill of its own here",
-            f"The stability guard refused its fit in {windows.refused} {among}, and the baseline "
+            f"The stability guard refused its fit in {windows.refused} {among}, and {bare} "
             "forecast in its place.",
             "caution",
         )
@@ -105,10 +107,13 @@ def about_backtest(
         chance = ", which may be chance" if rival.p_value >= SIGNIFICANCE else ""
         more += f" Its error was {_against(reference_in_text(data), rival)}{chance}."
     if windows.empty:
-        more += f" It selected no link in {windows.empty} {among}, and was then the baseline alone."
-        if windows.empty + windows.refused == windows.fitted:
+        more += f" It selected no link in {windows.empty} {among}, and was then {bare} alone."
+    if windows.empty and windows.empty + windows.refused == windows.fitted:
+        if bare == "the baseline":
             headline = f"{wording.model_name(data, model)} has added nothing to the baseline here"
             answer = answer._replace(headline=headline, tone="caution")
+    elif model in linked_models(data) and not windows.mostly_refused:
+        more += _share_of_links(scores, model, horizon)
     if windows.failed:
         more += f" It failed in {windows.failed} {among}."
     if forecast is not None and used != model:
@@ -127,6 +132,17 @@ def about_backtest(
             f"{weather_used(forecast)}."
         )
     return answer._replace(detail=answer.detail + more)
+
+
+def _share_of_links(scores: pd.DataFrame, model: str, horizon: int) -> str:
+    """The gain on `background`, which is the same model without its links."""
+    rows = scores[(scores["loss"] == "squared") & (scores["horizon"] == horizon)]
+    ratios = rows.set_index("model")["ratio"]
+    if not np.isfinite(ratio := ratios[model] / (ratios.get("background") or np.nan)):
+        return ""
+    return (
+        f" With its links, the error was {_against('the background', Comparison(ratio, np.nan))}."
+    )
 
 
 def about_chances(backtest: xr.Dataset, model: str, horizon: int) -> str:
@@ -180,7 +196,7 @@ def _verdict(
 ) -> Verdict:
     who = "the forecast" if model is None else model_in_text(data, model)
     # A user's name for a model keeps its case at the start of a sentence.
-    opening = sentence(who) if model is None or model in BASELINES else who
+    opening = sentence(who) if who.startswith("the ") else who
     tested = {name: c for name, c in tested.items() if name != model and np.isfinite(c.ratio)}
     topic = f"Skill, from the {basis}"
     if not days:
@@ -223,7 +239,7 @@ def _against(rival: str, comparison: Comparison) -> str:
     if not np.isfinite(comparison.p_value):
         return text
     p_value = wording.p_value(comparison.p_value)
-    test = f"(p {'' if '<' in p_value else '= '}{p_value})"
+    test = f"(p {'= ' if p_value[0].isdigit() else ''}{p_value})"
     return f"{text} " + test.replace(" ", "\N{NO-BREAK SPACE}")
 
 

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
+from no2splash.forecasters.interface import Status
 from no2splash.outputs.wording import model_in_text, model_list, model_name
 
 
@@ -13,9 +15,9 @@ class Windows(NamedTuple):
     total: int
     failed: int
     refused: int
-    """The stability guard took no fit, and the baseline forecast in its place."""
+    """The stability guard took no fit, so the model forecast without links."""
     empty: int
-    """The penalty left no link, so that the model was the baseline by its own choice."""
+    """The model found no link worth keeping."""
 
     @property
     def fitted(self) -> int:
@@ -27,14 +29,17 @@ class Windows(NamedTuple):
 
 
 def count_windows(backtest: xr.Dataset, model: str) -> Windows:
-    row = model_list(backtest).index(model)
-    failed, guarded, penalty, radius = (
-        backtest[name].variable.isel(model=row).to_numpy()
-        for name in ("failed", "guarded", "penalty", "spectral_radius")
-    )
-    refused = (radius == 0) & (guarded > 0)
-    empty = (radius == 0) & ~refused & (penalty >= 1)
-    return Windows(failed.size, *(int(marks.sum()) for marks in (failed, refused, empty)))
+    def of_model(name: str) -> np.ndarray:
+        return backtest[name].variable.isel(model=model_list(backtest).index(model)).to_numpy()
+
+    if "status" in backtest:
+        refused, empty = (of_model("status") == code for code in (Status.REFUSED, Status.NO_LINKS))
+    else:  # The first release told these only by a spectral radius of zero.
+        still = of_model("spectral_radius") == 0
+        refused = still & (of_model("guarded") > 0)
+        empty = still & ~refused & (of_model("penalty") >= 1)
+    counts = (int(marks.sum()) for marks in (of_model("failed"), refused, empty))
+    return Windows(refused.size, *counts)
 
 
 def windows_compared(data: xr.Dataset, model: str) -> int:
@@ -56,9 +61,28 @@ def reference_in_text(backtest: xr.Dataset) -> str:
     return stand_in + model_in_text(backtest, name)
 
 
+def without_links(result: xr.Dataset) -> str:
+    """What is left of a model that has no links."""
+    has_background = "status" in result or "status" in result.attrs
+    return (
+        "the background"
+        if has_background and result.attrs["protocol"] != "paper"
+        else "the baseline"
+    )
+
+
 def forecaster(forecast: xr.Dataset) -> str:
-    """Who made a forecast: its model, or the baseline where the model added nothing."""
-    uses_weather = "beta" in forecast and bool(forecast["beta"].fillna(0).any())
-    if forecast.attrs.get("spectral_radius") == 0 and not uses_weather:
-        return "the baseline alone"
-    return model_in_text(forecast, forecast.attrs["model"])
+    """Who made a forecast: its model, or what is left of it where it found no link."""
+    if "status" in forecast.attrs:
+        bare = forecast.attrs["status"] in (
+            Status.NO_LINKS.name.lower(),
+            Status.REFUSED.name.lower(),
+        )
+    else:
+        uses_weather = "beta" in forecast and bool(forecast["beta"].fillna(0).any())
+        bare = forecast.attrs.get("spectral_radius") == 0 and not uses_weather
+    return (
+        f"{without_links(forecast)} alone"
+        if bare
+        else model_in_text(forecast, forecast.attrs["model"])
+    )

@@ -11,27 +11,21 @@ import xarray as xr
 from no2splash.units import display_units
 
 BASELINES = ("const", "level")
-# Files of the first release have no attribute `labels`.
-_RELEASED_LABELS = {
-    "splash": "SPLASH",
-    "pvar": "PVAR",
-    "gmwy": "GMWY",
-    "const": "Window mean",
-    "level": "Moving level",
-    "persistence": "Persistence",
-}
+_IN_TEXT = {"const": "the window mean", "level": "the moving level", "background": "the background"}
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def model_name(data: xr.Dataset, model: str) -> str:
     """The label that the result gives the model, or else its name."""
-    return (_RELEASED_LABELS | json.loads(data.attrs.get("labels", "{}"))).get(model, model)
+    if model in (labels := json.loads(data.attrs.get("labels", "{}"))):
+        return str(labels[model])
+    from no2splash.forecasters.registry import REGISTRY  # Only older files lack their labels.
+
+    return REGISTRY[model].label if model in REGISTRY else model
 
 
 def model_in_text(data: xr.Dataset, model: str) -> str:
-    return (
-        f"the {_RELEASED_LABELS[model].lower()}" if model in BASELINES else model_name(data, model)
-    )
+    return _IN_TEXT.get(model) or model_name(data, model)
 
 
 def model_list(backtest: xr.Dataset) -> list[str]:
@@ -104,6 +98,8 @@ def number(value: float) -> str:
 def p_value(value: float) -> str:
     if not np.isfinite(value):
         return "–"
+    if value > 0.99:
+        return "> 0.99"
     return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
 
 

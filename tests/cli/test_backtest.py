@@ -4,6 +4,7 @@ import pytest
 import no2splash as ns
 from no2splash.cli.other_result import forecast_beside
 from no2splash.cli.tables import print_scores
+from no2splash.forecasters.interface import Status
 from no2splash.outputs.verdicts import about_backtest
 from tests.forecasting.samples import windy_town
 
@@ -56,7 +57,7 @@ def test_a_backtest_with_weather_does_not_vouch_for_a_forecast_without(files):
 
 def test_a_model_that_the_baseline_stood_in_for_is_marked(files, capsys):
     result = ns.backtest(ns.open_panel("panel.nc"), "splash,pvar", workers=1)
-    result.data["guarded"][0], result.data["spectral_radius"][0] = 1, 0
+    result.data["status"][0] = Status.REFUSED
     print_scores(result)
     out = capsys.readouterr().out
     assert "splash (refused)" in out

@@ -1,6 +1,10 @@
+import numpy as np
+import pytest
+
 import no2splash as ns
 from no2splash.cli.other_result import backtest_beside
 from tests.forecasting.samples import town
+from tests.outputs.results import grid_panel
 
 
 def test_it_prints_and_writes_the_days_ahead(cli, tmp_path):
@@ -38,3 +42,24 @@ def test_a_report_shows_the_folders_backtest_only_if_it_is_of_this_panel(tmp_pat
     assert backtest_beside(tmp_path, town(seed=1)) is None
     assert backtest_beside(tmp_path, town(rows=2)) is None
     assert backtest_beside(tmp_path / "elsewhere", town()) is None
+
+
+@pytest.mark.parametrize("typed", ["100", "1e-4"])
+def test_a_threshold_is_read_in_the_units_shown_or_stored(cli, tmp_path, typed):
+    ns.save_panel(grid_panel(), tmp_path / "panel.nc")
+    options = ["--out", tmp_path, "--model", "level", "--no-report", "--threshold", typed]
+    out = cli("forecast", tmp_path / "panel.nc", *options).out
+    assert "passing 100 µmol m⁻²" in " ".join(out.split())
+    chance = ns.open_forecast(tmp_path)["chance_high"].values.ravel()
+    assert np.flatnonzero(chance > 0.5).tolist() == [15]
+
+
+def test_screening_is_told_and_can_be_turned_off(cli, tmp_path):
+    panel = grid_panel()
+    panel["no2"][-4, 0, 0] = 5.0
+    ns.save_panel(panel, tmp_path / "panel.nc")
+    options = [tmp_path / "panel.nc", "--out", tmp_path, "--no-report", "--workers", 1]
+    assert "Screening: " not in cli("forecast", *options, "--model", "const", "--no-screen").out
+    assert "Screening: " in cli("forecast", *options, "--model", "const").out
+    assert "Screening: " in cli("backtest", *options, "--models", "const").out
+    assert backtest_beside(tmp_path, panel) is not None

@@ -80,7 +80,7 @@ def known_forecast(panel, horizon=2, radius=1):
         attrs=panel.attrs
         | dict.fromkeys(("model", "requested_model"), "splash")
         | dict.fromkeys(("origin", "last_observed"), f"{days[0]:%Y-%m-%d}")
-        | {"protocol": "operational", "window": panel.sizes["time"]},
+        | {"protocol": "operational", "window": 365},
     )
     rows, cols = np.unique(panel["lat"]).size, np.unique(panel["lon"]).size
     target, source, north, east = neighbour_links(rows, cols, radius)

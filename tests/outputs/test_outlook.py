@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +149,12 @@ def test_chances_that_are_true_lie_on_the_diagonal():
     classes = trust.chance_reliability(data, "splash", 1)
     assert len(classes) == 8
     np.testing.assert_allclose(classes["share"], classes["chance"], atol=0.03)
+
+
+def test_an_old_forecast_gets_its_usual_from_the_panel_and_a_short_history_names_no_month():
+    old = known_forecast(PANEL).assign_attrs(window=60)
+    [day, _] = outlook.of_forecast(
+        outlook.with_usual(old.assign(no2=2 * old["no2"]), PANEL), PLACES
+    )
+    assert day.usual == pytest.approx(1e6 * PANEL["no2"].mean().item(), rel=0.01)
+    assert replace(day, lower=np.nan).verdict("") == "Much higher than usual"

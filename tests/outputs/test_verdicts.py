@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from no2splash.forecasters.interface import Status
 from no2splash.outputs import verdicts
 from no2splash.outputs.page import tables
 from tests.outputs.results import grid_panel, known_backtest, known_forecast, track_record
@@ -158,3 +159,16 @@ def test_chances_are_set_against_what_came():
     said = verdicts.about_chances(data, "splash", 1)
     assert f"at 75% on average, and that came in {came:.0%} of cases" in said
     assert verdicts.about_chances(data.drop_vars("chance_high"), "splash", 1) == ""
+
+
+def test_the_links_get_credit_only_for_their_gain_on_the_background():
+    backtest = known_backtest(PANEL, {"splash": 5, "background": 5.5, "const": 9, "level": 8})
+    data = backtest.data
+    data["status"] = xr.full_like(data["failed"], Status.FITTED)
+    errors = ((data["forecast"] - data["observed"]) ** 2).sum(["horizon", "time", "lat", "lon"])
+    gain = 1 - errors[0].item() / errors[1].item()
+    assert f"{gain:.0%} below the background's" in verdicts.about_backtest(backtest, None).detail
+    data["status"].loc["splash"] = Status.NO_LINKS
+    answer = verdicts.about_backtest(backtest, None)
+    assert answer.headline == "SPLASH has beaten both baselines here"
+    assert answer.detail.endswith("no link in 4 of 4 windows, and was then the background alone.")

@@ -24,6 +24,7 @@ from no2splash.panel import flatten
 if TYPE_CHECKING:
     from no2splash.forecasting.result import BacktestResult
 
+_DWARFING_RATIO = 1.25
 _POWERS = {"squared": 2, "absolute": 1}
 
 
@@ -115,8 +116,8 @@ def cumulative_loss(
     backtest : BacktestResult
         What `ns.backtest` or `ns.open_backtest` returns.
     models : list of str, optional
-        Default: all but the reference and those with a higher loss than `level`, which can dwarf
-        the others. The main model is always drawn.
+        Default: the main model, and those whose loss is within 25% above its or the reference's,
+        because the rest would dwarf them.
     horizon : int
         Days ahead.
     loss : {"squared", "absolute"}
@@ -139,7 +140,8 @@ def cumulative_loss(
         rivals = _rivals(backtest)
         main = wording.main_model(data, among=rivals)
         rows = backtest.scores.query("horizon == @horizon and loss == @loss").set_index("model")
-        models = [name for name in rivals if name == main or not rows["ratio_to_level"][name] > 1]
+        most = _DWARFING_RATIO * np.fmax(1, rows["ratio"][main])
+        models = [name for name in rivals if name == main or rows["ratio"][name] <= most]
     observed = flatten(data["observed"])
 
     def losses(model: str) -> np.ndarray:

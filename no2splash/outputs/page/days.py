@@ -1,6 +1,6 @@
 """The days that the report's map steps through: the last ones observed, then those forecast."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -66,20 +66,20 @@ def past_days(
     if forecast is None:
         ends = np.flatnonzero(known.any(axis=1))
         steps = np.arange(ends[-1] + 1 if ends.size else len(known))[-_PAST_DAYS_ALONE:]
-        usual = np.full(known.shape[1], np.nan)
     else:
         steps = np.flatnonzero(observed["time"] < forecast["time"][0])[-_PAST_DAYS:]
-        usual = outlook.shown(forecast, "usual")[0]  # The season moves little in these days.
+    if not steps.size:
+        return []
     recent = observed[["no2"]].isel(time=steps)
-    maps = outlook.shown(recent, "no2") if steps.size else np.empty((0, known.shape[1]))
-    if filled is not None and steps.size:
+    maps = outlook.shown(recent, "no2")
+    usual = wording.shown_units(observed)[0] * outlook.usual_on(observed, recent.indexes["time"])
+    if filled is not None:
         complete = flatten(filled["no2"].reindex(time=recent["time"]))
         maps = np.where(np.isnan(maps), wording.shown_units(filled)[0] * complete, maps)
-    days, shares = [], outlook.daily_coverage(observed)[steps]
-    for day, values, seen, share in zip(
-        recent.indexes["time"], maps, known[steps], shares, strict=True
-    ):
-        view = outlook.of_values(day, values, usual, places)
+    days, shares = [], outlook.daily_coverage(observed)
+    for step, day, values, normal in zip(steps, recent.indexes["time"], maps, usual, strict=True):
+        view, seen = outlook.of_values(day, values, normal, places), known[step]
+        view = replace(view, seasonal=bool(step >= outlook.NEARLY_A_YEAR))
         estimated = bool(np.isfinite(values[~seen]).any())
         kind = "Observed" if not estimated else "Observed and filled" if seen.any() else "Filled"
         days.append(
@@ -87,7 +87,7 @@ def past_days(
                 view,
                 f"{kind}: {_when(day, today)}",
                 outlook.against_guideline(view, observed),
-                seen=share,
+                seen=shares[step],
                 filled=estimated,
             )
         )

@@ -1,7 +1,7 @@
 // The report's controls: the day, the layer and the chosen place, and all that follows them.
 
 const PLAY_MILLISECONDS = 1100;
-const RANKED_AT_FIRST = 5;
+const [RANKED_AT_FIRST, MOST_RANKED_CELLS] = [5, 25];
 const inputs = (name) => [...document.querySelectorAll(`input[name=${name}]`)];
 const [dayInputs, layerInputs] = [inputs("day"), inputs("layer")];
 const lead = dayInputs.findIndex((input) => input.defaultChecked);
@@ -37,8 +37,7 @@ function pins(day, name) {
   }
   const found = [{ cell: top, text: `${painted.layer.top}: ${describe(top)}` }];
   if (name === "value" && day.rise !== null && day.rise !== top) {
-    const { map: differences, text } = LAYERS.difference;
-    found.unshift({ cell: day.rise, text: `Most above usual: ${text(differences(state.step)[day.rise])}` });
+    found.unshift({ cell: day.rise, text: `Most above usual: ${signed(LAYERS.difference.map(state.step)[day.rise])}` });
   }
   return found;
 }
@@ -63,27 +62,38 @@ function showMap() {
   drawLegend(byId("legend"), content.scales[name], keys);
 }
 
-const ranked = content.ranking && [content.ranking.values, content.ranking.usual].map(unpack);
+const districtMeans = content.districts && [content.districts.values, content.districts.usual].map(unpack);
+
+// The districts, or else the highest cell of each name, as {name, cell, value, normal}.
+function ranking(step) {
+  const { names, cells: holders } = content.districts ?? content.map;
+  const [today, normal] = (districtMeans ?? [values, usual]).map((array) => array.subarray(step * names.length));
+  const entries = names
+    .map((name, i) => ({ name, cell: holders?.[i] ?? i, value: today[i], normal: normal[i] }))
+    .filter(({ value }) => !Number.isNaN(value))
+    .sort((a, b) => b.value - a.value);
+  if (holders || !content.map.isGrid) return entries;
+  const named = new Set();
+  return entries.filter(({ name }) => !named.has(name) && named.add(name)).slice(0, MOST_RANKED_CELLS);
+}
 
 function showRanking() {
-  if (!ranked) return;
-  const { names, cells: holders } = content.ranking;
-  const [today, normal] = ranked.map((array) => array.subarray(state.step * names.length).slice(0, names.length));
-  const order = [...names.keys()].filter((i) => !Number.isNaN(today[i])).sort((a, b) => today[b] - today[a]);
+  if (!byId("ranking")) return;
+  const entries = ranking(state.step);
   const list = byId("ranking").querySelector("ol");
   list.replaceChildren();
-  for (const i of state.wholeRanking ? order : order.slice(0, RANKED_AT_FIRST)) {
+  for (const { name, cell, value, normal } of state.wholeRanking ? entries : entries.slice(0, RANKED_AT_FIRST)) {
     const button = add(add(list, "li"), "button", { type: "button" });
-    add(button, "i", { style: `background: ${colourOf(today[i], content.scales.value)}` });
-    add(button, "span", {}, names[i]);
-    add(button, "b", {}, rounded(today[i]));
-    const change = Math.round(100 * (today[i] / normal[i] - 1));
-    if (content.scales.difference) add(button, "small", {}, normal[i] > 0 ? `${change ? signed(change, String) : 0}%` : "–");
-    button.addEventListener("click", () => choose(holders[i]));
+    add(button, "i", { style: `background: ${colourOf(value, content.scales.value)}` });
+    add(button, "span", {}, name);
+    add(button, "b", {}, rounded(value));
+    const change = Math.round(100 * (value / normal - 1));
+    if (content.scales.difference) add(button, "small", {}, normal > 0 ? `${change ? signed(change, String) : 0}%` : "–");
+    button.addEventListener("click", () => choose(cell));
   }
-  byId("ranking").hidden = !order.length;
-  byId("more").hidden = order.length <= RANKED_AT_FIRST;
-  byId("more").textContent = state.wholeRanking ? "Show fewer" : `Show all ${order.length}`;
+  byId("ranking").hidden = !entries.length;
+  byId("more").hidden = entries.length <= RANKED_AT_FIRST;
+  byId("more").textContent = state.wholeRanking ? "Show fewer" : `Show ${entries.length - RANKED_AT_FIRST} more`;
   byId("more").setAttribute("aria-expanded", state.wholeRanking);
 }
 

@@ -7,7 +7,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
 
 from no2splash.arrays import Floats
 from no2splash.outputs import geometry, outlook, places, scales, wording
@@ -52,8 +51,8 @@ def content(
         "days": [_day(day) for day in days],
         "values": pack(maps),
         "usual": pack(usual),
-        "scales": _scales(data, forecast, scales.history(observed, forecast)),
-        "ranking": _ranking(data, names, boundary, maps, usual),
+        "scales": _scales(data, forecast, scales.history(observed, forecast), usual),
+        "districts": _districts(data, boundary, maps, usual),
         "past": {day.horizon: _past(day.skill) for day in days if day.skill is not None},
     }
     if observed is not None:
@@ -95,17 +94,19 @@ def _forecast(forecast: xr.Dataset) -> dict[str, Any]:
     return packed
 
 
-def _scales(data: xr.Dataset, forecast: xr.Dataset | None, history: Floats) -> dict[str, Any]:
+def _scales(
+    data: xr.Dataset, forecast: xr.Dataset | None, history: Floats, usual: Floats
+) -> dict[str, Any]:
     """The layers that there are data for, in the order of their tabs."""
     units, limit = wording.shown_units(data)[1], scales.guideline(data)
     what = "NO₂ column (not ground level)" if wording.is_column(data) else "NO₂"
     breaks = scales.value_breaks(history, limit)
     layers = {"value": colour_scale(f"{what}, {units}", style.AMOUNT, breaks, limit=limit)}
+    if np.isfinite(usual).any():
+        title = f"Below or above usual, {units}"
+        layers["difference"] = colour_scale(title, style.SIGNED, scales.difference_breaks(history))
     if forecast is None:
         return layers
-    if "usual" in forecast:
-        title = f"Below or above usual for the season, {units}"
-        layers["difference"] = colour_scale(title, style.SIGNED, scales.difference_breaks(history))
     if "chance_high" in forecast and forecast["chance_high"].notnull().any():
         event = wording.high_day(forecast)
         title = f"Chance of {event}" + " (normally 1 in 10)" * (wording.threshold(forecast) is None)
@@ -116,27 +117,12 @@ def _scales(data: xr.Dataset, forecast: xr.Dataset | None, history: Floats) -> d
     return layers
 
 
-def _ranking(
-    data: xr.Dataset,
-    names: places.Places,
-    boundary: gpd.GeoDataFrame | None,
-    maps: Floats,
-    usual: Floats,
+def _districts(
+    data: xr.Dataset, boundary: gpd.GeoDataFrame | None, maps: Floats, usual: Floats
 ) -> dict[str, Any] | None:
-    """The user's districts, else the sites, else the largest towns, with their values by day."""
-    count = maps.shape[1]
+    """The boundary's named polygons, with a cell of each and their means as (day, district)."""
     districts = {} if boundary is None else places.named_districts(boundary, data)
-    weights = cell_weights(np.array(list(districts.values())), data) if districts else None
-    if weights is not None and weights.nnz:
-        kind, labels, cells = "district", list(districts), weights.argmax(axis=1)
-    else:
-        kind, cells = "site", np.arange(count)
-        labels = [names.name(cell) for cell in range(count)]
-        if geometry.is_grid(data):
-            towns = names.town_cells()
-            kind, labels, cells = "town", list(towns), np.array(list(towns.values()), int)
-        weights = sparse.eye_array(count, format="csr")[cells]
-    if len(labels) < 2:
+    if not districts or not (weights := cell_weights(np.array([*districts.values()]), data)).nnz:
         return None
 
     def means(values: Floats) -> dict[str, Any]:
@@ -144,10 +130,8 @@ def _ranking(
         with np.errstate(invalid="ignore"):
             return pack((weights @ np.where(known, values, 0).T / (weights @ known.T)).T)
 
-    return {"kind": kind, "names": labels, "cells": cells.tolist()} | {
-        "values": means(maps),
-        "usual": means(usual),
-    }
+    cells = weights.argmax(axis=1).tolist()
+    return {"names": list(districts), "cells": cells, "values": means(maps), "usual": means(usual)}
 
 
 def _past(skill: Skill) -> dict[str, Any]:

@@ -2,6 +2,9 @@
 
 const colourOf = (value, scale) => scale.colours[scale.breaks.filter((edge) => value >= edge).length];
 
+// Green carries most of a colour's brightness.
+const isDark = (colour) => parseInt(colour.slice(3, 5), 16) < 0x70;
+
 // `keys` are further entries: [text] or [text, the class of a swatch].
 function drawLegend(legend, scale, keys = []) {
   legend.replaceChildren();
@@ -99,7 +102,7 @@ function createMap(frame, base, { describe, onChoose }) {
     windLayer.replaceChildren();
     if (!marks.wind) return;
     const spacing = clamp(view.width / 8, 56, 84);
-    let d = "";
+    const arrows = { "wind": "", "wind on-dark": "" };
     for (let y = spacing / 2, row = 0; y < view.height; y += spacing, row++) {
       for (let x = spacing * (row % 2 ? 0.9 : 0.4); x < view.width; x += spacing) {
         const point = toWorld([x, y]);
@@ -108,13 +111,14 @@ function createMap(frame, base, { describe, onChoose }) {
         const [u, v] = [marks.wind[0][cell], -marks.wind[1][cell]];
         const speed = Math.hypot(u, v);
         if (!(speed > 0.05)) continue;
-        const [dx, dy, half] = [u / speed, v / speed, clamp(6 * Math.sqrt(speed), 5, 20)];
+        const [dx, dy, half] = [u / speed, v / speed, clamp(6.5 * Math.sqrt(speed), 6, 20)];
         const barb = (side) => `${-5 * dx + side * 3.2 * dy},${-5 * dy - side * 3.2 * dx}`;
         const tip = `${x + half * dx},${y + half * dy}`;
-        d += `M${x - half * dx},${y - half * dy}L${tip}l${barb(1)}M${tip}l${barb(-1)}`;
+        const kind = base.isGrid && isDark(shapes[cell].getAttribute("fill")) ? "wind on-dark" : "wind";
+        arrows[kind] += `M${x - half * dx},${y - half * dy}L${tip}l${barb(1)}M${tip}l${barb(-1)}`;
       }
     }
-    for (const name of ["wind-casing", "wind"]) add(windLayer, "path", { class: name, d });
+    for (const [kind, d] of Object.entries(arrows)) add(windLayer, "path", { class: kind, d });
   }
 
   function drawLink({ from, to, strength, negative }) {

@@ -17,7 +17,7 @@ from PIL import Image
 
 from no2splash.forecasting.result import BacktestResult
 from no2splash.outputs import plot
-from no2splash.outputs.links import Wind, used_matrices, wind_slopes
+from no2splash.outputs.links import used_matrices, wind_slopes
 from no2splash.outputs.windows import windows_compared
 from no2splash.progress import track
 
@@ -25,6 +25,10 @@ from no2splash.progress import track
 _AXES_INCHES = {"chart": (3.8, 2.0), "map": (3.9, 3.3)}
 _MARGIN_INCHES = {"left": 1.6, "below": 1.5, "right": 1.4, "above": 0.8}
 _DPI, _PADDING_PIXELS, _WHITE = 170, 8, 0xFFFFFFFF
+_SHOCK_CAPTIONS = (
+    "An unexpected rise of 1 at the dot, as the model spreads it.",
+    "Each map has its own scale.",
+)
 FONTS = {
     "font.family": ["sans-serif", "DejaVu Sans"],
     "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
@@ -75,9 +79,8 @@ def _picture(draw: Callable[..., Axes], size: str, caption: str) -> Picture:
         for used in (np.flatnonzero(inked.any(axis=1)), np.flatnonzero(inked.any(axis=0)))
     )
     image, buffer = Image.fromarray(pixels[rows, columns]).convert("RGB"), io.BytesIO()
-    palette = image.quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    palette.save(buffer, "png", compress_level=3)
-    uri = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    image.save(buffer, "webp", quality=88, method=0)
+    uri = "data:image/webp;base64," + base64.b64encode(buffer.getvalue()).decode()
     return Picture(uri, ax.get_title("left"), caption, round(100 * image.width / _DPI))
 
 
@@ -133,14 +136,13 @@ def of_interactions(
 
     matrices = used_matrices(data, model)
     on_map: dict[str, Any] = {"model": model, "boundary": boundary}
-    winds: list[Wind] = ["west", "east"] if wind_slopes(data, model) else []
-    overview = [job(plot.wind_links, data, wind, **on_map) for wind in winds]
-    captions = (
-        "An unexpected rise of 1 at the dot, as the model spreads it.",
-        "Each map has its own scale.",
-    )
-    for day, caption in enumerate(captions, 0 if "A" in matrices else 1):
-        overview.append(job(plot.shock_map, data, day=day, caption=caption, **on_map))
+    if wind_slopes(data, model):
+        overview = [job(plot.wind_links, data, wind, **on_map) for wind in ("west", "east")]
+    else:
+        overview = [
+            job(plot.shock_map, data, day=day, caption=caption, **on_map)
+            for day, caption in enumerate(_SHOCK_CAPTIONS, 0 if "A" in matrices else 1)
+        ]
     details = pair(plot.interaction_matrix)
     if windows_compared(data, model):
         details += pair(plot.interaction_stability, size="chart")

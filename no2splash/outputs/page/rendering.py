@@ -40,7 +40,7 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters |= {"code": _mark_code, "rounded": wording.rounded, "count": wording.count}
-    environment.filters |= {"percent": wording.percent, "sentence": wording.sentence}
+    environment.filters |= {"percent": wording.percent}
     environment.tests["known"] = math.isfinite
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template(template).render(
