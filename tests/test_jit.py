@@ -51,3 +51,13 @@ def test_a_cache_from_before_a_class_was_renamed_is_not_read(compiles, tmp_path)
             f"def double(x): return twice({name}(x))\n"
         )
         assert compiles()
+
+
+def test_a_subroutine_is_cached_within_the_kernel_that_calls_it(compiles, tmp_path):
+    (tmp_path / "installed/probe.py").write_text(
+        "from no2splash.jit import kernel, subroutine\n"
+        "@subroutine()\ndef add(x, y): return x + y\n"
+        "@subroutine()\ndef twice(x): return add(x, x)\n"
+        "@kernel()\ndef double(x): return twice(x)\n"
+    )
+    assert [compiles(), compiles()] == [True, False]

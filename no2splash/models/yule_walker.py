@@ -75,7 +75,7 @@ def _deviations(matrix: Floats, rows: int, out: Floats) -> None:
         out[j] = np.sqrt(variance / max(rows - 1, 1)) if squares > 1e-24 else 1.0
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def _fill_shared(
     moments: Floats,
     variables: NDArray[np.uint32],
@@ -105,7 +105,7 @@ def _fill_shared(
     return loss
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def _fill_block(
     moments: Floats,
     block: EquationBlock,

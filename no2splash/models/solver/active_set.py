@@ -53,7 +53,7 @@ def _solve_active(
 ) -> int:
     """Put the minimiser for the present signs in `work.trial`; return the number active."""
     m, active, picked, sign = work.factor, work.active, work.columns, work.sign
-    count = 0
+    count = ZERO
     for j in range(len(rows)):
         active[count], picked[count] = j, columns[j]
         count += sign[j] != 0.0

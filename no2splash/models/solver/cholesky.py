@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from no2splash.arrays import Floats
-from no2splash.jit import kernel
+from no2splash.jit import subroutine
 from no2splash.models.solver.lanes import WIDTH, entry, load, minus, scaled, store, zeros
 
 # numba compiles a kernel again for each literal that it is called with, but not for these.
@@ -17,16 +17,11 @@ ZERO: Any = np.intp(0)
 TRUE: Any = np.True_
 FALSE: Any = np.False_
 
-# For kernels that allocate nothing and that only other kernels call. Counting references to their
-# arrays would cost as much as their arithmetic, and wrappers would double the time to compile.
-_INNER = {
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "fastmath": {"contract", "reassoc", "nsz"},
-}
-inner_kernel = kernel(**_INNER)
-_tile_kernel = kernel(**_INNER, forceinline=True)  # A call would cost as much as the tile.
+# These allocate nothing, and counting references to their arrays would cost as much as their
+# arithmetic.
+_INNER = {"_nrt": False, "fastmath": {"contract", "reassoc", "nsz"}}
+inner_kernel = subroutine(**_INNER)
+_tile_kernel = subroutine(**_INNER, forceinline=True)  # A call would cost as much as the tile.
 
 
 @inner_kernel

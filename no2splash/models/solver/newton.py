@@ -12,7 +12,7 @@ Hessian c_g' (G^-1 + diag(e))^-1 c_h. Both hold at e_g = 0, where a group is *in
 
 import threading
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,24 @@ class Equations(NamedTuple):
     """Half the sum of squares of the responses: the objective at zero."""
 
 
+# One array of records, as each array that a kernel is passed adds to its time to compile.
+_GROUP_STATE = np.dtype(
+    [
+        ("variance", float),
+        ("ridge", float),
+        ("c_squared", float),  # ||c_g||^2
+        ("c_cubed", float),  # ||c_g||^3 where the Hessian was taken
+        ("u_squared", float),  # ||u_g||^2
+        ("step_start", float),  # The variance from which `step` was taken.
+        ("step", float),
+        ("unit", float),  # Scales the Hessian to a unit diagonal.
+        ("top", np.int64),  # For each eighth column of `sides`, the row above which it is zero.
+        ("slot", np.uint32),  # The group's column in `sides` and `hessian`.
+    ],
+    align=True,
+)
+
+
 class NewtonBuffers(NamedTuple):
     """Working arrays, so that the kernels allocate nothing. Nothing is kept between solves."""
 
@@ -66,29 +84,15 @@ class NewtonBuffers(NamedTuple):
     correlation: Floats
     inactive: Indices
     # Per group:
-    c_squared: Floats
-    """||c_g||^2."""
-    c_cubed: Floats
-    """||c_g||^3 where the Hessian was taken."""
-    u_squared: Floats
-    """||u_g||^2."""
-    variance: Floats
-    group_ridge: Floats
-    step_start: Floats
-    """The variances from which `step` was taken."""
-    step: Floats
-    unit: Floats
-    """Scales the Hessian to a unit diagonal, as `model`; `goal` and `point` are in this scale."""
-    goal: Floats
-    point: Floats
-    slot: Indices
-    """Each group's column in `sides` and `hessian`."""
+    state: Any
+    """Records of `_GROUP_STATE`."""
     every: Indices
-    top: NDArray[np.int64]
-    """For each eighth slot, the row of `sides` above which its tile is zero."""
     sides: Floats
     hessian: Floats
     model: Floats
+    """The Hessian scaled to a unit diagonal. `goal` and `point` are in this scale too."""
+    goal: Floats
+    point: Floats
 
 
 def newton_buffers(equations: Equations, groups: int) -> NewtonBuffers:
@@ -101,54 +105,41 @@ def newton_buffers(equations: Equations, groups: int) -> NewtonBuffers:
 def _newton_buffers(most: int, gram_columns: int, groups: int, thread: int) -> NewtonBuffers:
     size = max(most, groups)
     hessian, model = padded(groups, groups), padded(groups, groups)
-    per_group = (
-        "c_squared",
-        "c_cubed",
-        "u_squared",
-        "variance",
-        "group_ridge",
-        "step_start",
-        "step",
-        "unit",
-        "goal",
-        "point",
-    )
     return NewtonBuffers(
         inner=active_set_buffers(size, max(gram_columns, model.shape[1])),
         ridge=np.zeros(size),
         correlation=np.zeros(size),
         inactive=np.zeros(size, np.uint32),
-        slot=np.zeros(groups, np.uint32),
+        state=np.zeros(groups, _GROUP_STATE),
         every=np.arange(groups, dtype=np.uint32),
-        top=np.zeros(groups, np.int64),
         sides=padded(most, groups),
         hessian=hessian,
         model=model,
-        **dict(zip(per_group, np.zeros((len(per_group), groups)), strict=True)),
+        goal=np.zeros(groups),
+        point=np.zeros(groups),
     )
 
 
 @inner_kernel
 def _first_variances(
-    equations: Equations, weights: Floats, l1: float, u: Floats, work: NewtonBuffers
+    equations: Equations, weights: Floats, l1: float, u: Floats, state: Any
 ) -> None:
     """The variances that belong to `u`, or a guess if it is zero."""
-    u_squared, c_squared = work.u_squared, work.c_squared
     for g in range(len(weights)):
-        u_squared[g] = c_squared[g] = 0.0
+        state[g].u_squared = state[g].c_squared = 0.0
     total = diagonal = 0.0
     for i in range(len(u)):
         diagonal += entry(equations.gram, equations.rows[i, 0], equations.columns[i, 0]) / len(u)
         for j in range(equations.sizes[i]):
             g, excess = equations.groups[i, j], max(abs(equations.targets[i, j]) - l1, 0.0)
             total += abs(u[i, j])
-            u_squared[g] += u[i, j] * u[i, j]
-            c_squared[g] += excess * excess
+            state[g].u_squared += u[i, j] * u[i, j]
+            state[g].c_squared += excess * excess
     for g in range(len(weights)):
-        size = np.sqrt(u_squared[g])
+        size = np.sqrt(state[g].u_squared)
         if total == 0.0 and diagonal > 0.0:
-            size = _FIRST_STEP * max(np.sqrt(c_squared[g]) - weights[g], 0.0) / diagonal
-        work.variance[g] = size / weights[g] if weights[g] > 0.0 else np.inf
+            size = _FIRST_STEP * max(np.sqrt(state[g].c_squared) - weights[g], 0.0) / diagonal
+        state[g].variance = size / weights[g] if weights[g] > 0.0 else np.inf
 
 
 @inner_kernel
@@ -158,19 +149,20 @@ def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers
     The part is K - Z'(G + ridge)^-1 Z. An active group has -ridge c_g in Z and ridge ||c_g||^2 on
     K's diagonal; an inactive one has G c_g in Z, and c_g' G c_h in K.
     """
+    state = work.state
     gram, rows, columns = equations.gram, equations.rows[i], equations.columns[i]
-    group, slot, c, active = equations.groups[i], work.slot, work.correlation, work.inner.active
-    sides, hessian, top = work.sides, work.hessian, work.top
-    size, groups = whole_tiles(count), len(work.variance)
+    group, c, active = equations.groups[i], work.correlation, work.inner.active
+    sides, hessian = work.sides, work.hessian
+    size, groups = whole_tiles(count), len(state)
     clear(sides, size, groups)
     for s in range(0, groups, WIDTH):
-        top[s] = size
+        state[s].top = size
     for a in range(count):
         j = active[a]
-        s = slot[group[j]]
+        s = state[group[j]].slot
         sides[a, s] = -work.ridge[j] * c[j]
         hessian[s, s] += work.ridge[j] * c[j] * c[j]
-        top[s & -WIDTH] = min(top[s & -WIDTH], a & -4)
+        state[s & -WIDTH].top = min(state[s & -WIDTH].top, a & -4)
     inactive = 0
     for j in range(equations.sizes[i]):
         if work.ridge[j] < 0.0 and c[j] != 0.0:
@@ -178,20 +170,20 @@ def _add_curvature(equations: Equations, i: int, count: int, work: NewtonBuffers
             inactive += 1
     for d in range(inactive):
         j = work.inactive[d]
-        s, row, c_j = slot[group[j]], rows[j], c[j]
-        top[s & -WIDTH] = 0
+        s, row, c_j = state[group[j]].slot, rows[j], c[j]
+        state[s & -WIDTH].top = 0
         for a in range(count):
             sides[a, s] += c_j * gram[row, work.inner.columns[a]]
         for other in range(d, inactive):
             k = work.inactive[other]
-            t = slot[group[k]]
+            t = state[group[k]].slot
             twice = 2.0 if t == s and other != d else 1.0
             hessian[s, t] += twice * c_j * c[k] * gram[row, columns[k]]
     for t in range(0, groups, WIDTH):
-        if top[t] < size:
-            forward_solve(work.inner.factor, size, sides, t, top[t])
+        if state[t].top < size:
+            forward_solve(work.inner.factor, size, sides, t, state[t].top)
             for s in range(0, min(t + WIDTH, groups), 4):
-                subtract_product(hessian, s, t, sides, sides, top[t], count)
+                subtract_product(hessian, s, t, sides, sides, state[t].top, count)
 
 
 @inner_kernel
@@ -199,19 +191,19 @@ def _sweep(
     equations: Equations, l1: float, curvature: bool, u: Floats, work: NewtonBuffers
 ) -> tuple[float, float, float, float]:
     """Solve every equation for the present variances. Returns b'u, (b - Gu)'u, |u|, max |c|."""
-    variance, ridge, c = work.variance, work.ridge, work.correlation
-    groups = len(variance)
+    state, ridge, c = work.state, work.ridge, work.correlation
+    groups = len(state)
     for g in range(groups):
-        work.c_squared[g] = work.u_squared[g] = 0.0
-        work.group_ridge[g] = 1.0 / variance[g] if variance[g] > 0.0 else -1.0
+        state[g].c_squared = state[g].u_squared = 0.0
+        state[g].ridge = 1.0 / state[g].variance if state[g].variance > 0.0 else -1.0
     if curvature:
         clear(work.hessian, whole_tiles(groups), groups)
         # Inactive groups come first, so that active ones' columns start with a run of zeros.
         place = 0
         for in_use in range(2):
             for g in range(groups):
-                if (variance[g] > 0.0) == in_use:
-                    work.slot[g] = place
+                if (state[g].variance > 0.0) == in_use:
+                    state[g].slot = place
                     place += 1
     explained = aligned = absolute = largest = 0.0
     for i in range(len(u)):
@@ -222,7 +214,7 @@ def _sweep(
             u[i],
         )
         for j in range(size):
-            ridge[j] = work.group_ridge[group[j]]
+            ridge[j] = state[group[j]].ridge
         count = solve_elastic_net(
             equations.gram,
             equations.rows[i, :size],
@@ -241,37 +233,41 @@ def _sweep(
             absolute += abs(own[j])
             c[j] -= min(max(c[j], -l1), l1)
             largest = max(largest, abs(c[j]))
-            work.c_squared[group[j]] += c[j] * c[j]
-            work.u_squared[group[j]] += own[j] * own[j]
+            state[group[j]].c_squared += c[j] * c[j]
+            state[group[j]].u_squared += own[j] * own[j]
         if curvature:
             _add_curvature(equations, i, count, work)
     for g in range(groups if curvature else 0):
-        work.c_cubed[g] = work.c_squared[g] * np.sqrt(work.c_squared[g])
+        state[g].c_cubed = state[g].c_squared * np.sqrt(state[g].c_squared)
     return explained, aligned, absolute, largest
 
 
 @inner_kernel
 def _newton_step(weights: Floats, secular: bool, damping: float, work: NewtonBuffers) -> float:
-    """Minimise the quadratic model over variances >= 0. Returns the slope along `work.step`.
+    """Minimise the quadratic model over variances >= 0. Returns the slope along the step.
 
     The `secular` step solves 1 / ||c_g|| = 1 / w_g, which is almost linear in the variances, and so
     gets close in far fewer steps. Only the plain one is sure to descend.
     """
-    hessian, model, slot, unit, point = work.hessian, work.model, work.slot, work.unit, work.point
+    state, hessian, model, point = work.state, work.hessian, work.model, work.point
     groups = len(weights)
     for g in range(groups):
-        curved = hessian[slot[g], slot[g]] > 0.0 and work.c_squared[g] > 0.0
-        unit[g] = 1.0 / np.sqrt(hessian[slot[g], slot[g]]) if curved else 0.0
-        point[g] = work.variance[g] / unit[g] if curved else 0.0
+        curved = hessian[state[g].slot, state[g].slot] > 0.0 and state[g].c_squared > 0.0
+        state[g].unit = 1.0 / np.sqrt(hessian[state[g].slot, state[g].slot]) if curved else 0.0
+        point[g] = state[g].variance / state[g].unit if curved else 0.0
         work.ridge[g] = 0.0 if curved else -1.0
     for g in range(groups):
-        c_squared, weight = work.c_squared[g], weights[g]
+        c_squared, weight = state[g].c_squared, weights[g]
         goal = (c_squared - weight * weight) / 2
         if secular and c_squared > 0.0:
-            goal = work.c_cubed[g] * (1.0 / weight - 1.0 / np.sqrt(c_squared))
-        goal *= unit[g]
+            goal = state[g].c_cubed * (1.0 / weight - 1.0 / np.sqrt(c_squared))
+        goal *= state[g].unit
         for h in range(groups):
-            value = hessian[min(slot[g], slot[h]), max(slot[g], slot[h])] * unit[g] * unit[h]
+            value = (
+                hessian[min(state[g].slot, state[h].slot), max(state[g].slot, state[h].slot)]
+                * state[g].unit
+                * state[h].unit
+            )
             model[g, h] = value + damping if g == h else value
             goal += model[g, h] * point[h]
         work.goal[g] = goal
@@ -289,13 +285,13 @@ def _newton_step(weights: Floats, secular: bool, damping: float, work: NewtonBuf
     )
     slope = 0.0
     for g in range(groups):
-        work.step_start[g] = work.variance[g]
-        work.step[g] = point[g] * unit[g] - work.variance[g]
-        slope += work.step[g] * (weights[g] * weights[g] - work.c_squared[g]) / 2
+        state[g].step_start = state[g].variance
+        state[g].step = point[g] * state[g].unit - state[g].variance
+        slope += state[g].step * (weights[g] * weights[g] - state[g].c_squared) / 2
     return slope
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def minimise(
     equations: Equations,
     weights: Floats,
@@ -306,9 +302,9 @@ def minimise(
     work: NewtonBuffers,
 ) -> float:
     """Improve `u` in place. Returns the relative duality gap."""
-    groups, variance = len(weights), work.variance
+    groups, state = len(weights), work.state
     grouped = weights[0] > 0.0
-    _first_variances(equations, weights, l1, u, work)
+    _first_variances(equations, weights, l1, u, state)
     noise = _ROUNDING * equations.null_loss
     accepted, slope, step_size, gap = np.inf, 0.0, 1.0, np.inf
     curvature, damping = grouped, _LEAST_DAMPING
@@ -319,11 +315,11 @@ def minimise(
         shrink = 1.0 if grouped else l1 / (l1 + largest)  # Makes the residual dual feasible.
         end_slope = 0.0
         for g in range(groups if grouped else 0):
-            penalty += weights[g] * np.sqrt(work.u_squared[g])
-            value += weights[g] * weights[g] * variance[g] / 2
+            penalty += weights[g] * np.sqrt(state[g].u_squared)
+            value += weights[g] * weights[g] * state[g].variance / 2
             # Shrinking the residual also takes from the part that l1 absorbs.
-            shrink = min(shrink, (weights[g] + l1) / (np.sqrt(work.c_squared[g]) + l1))
-            end_slope += work.step[g] * (weights[g] * weights[g] - work.c_squared[g]) / 2
+            shrink = min(shrink, (weights[g] + l1) / (np.sqrt(state[g].c_squared) + l1))
+            end_slope += state[g].step * (weights[g] * weights[g] - state[g].c_squared) / 2
         before = gap
         gap = max(loss * (1 - shrink) ** 2 + penalty - shrink * aligned - noise, 0.0)
         gap /= loss + penalty
@@ -344,5 +340,5 @@ def minimise(
             # Near the solution the last Hessian serves again, as long as the gap falls fast.
             curvature = not (gap < 3e-2 and (curvature or gap < before / 20))
         for g in range(groups):
-            variance[g] = max(work.step_start[g] + step_size * work.step[g], 0.0)
+            state[g].variance = max(state[g].step_start + step_size * state[g].step, 0.0)
     return gap

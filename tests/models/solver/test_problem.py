@@ -64,7 +64,7 @@ def test_converges_on_badly_conditioned_data(kind, alpha, structure):
 def test_what_an_earlier_solve_left_in_the_scratch_arrays_has_no_effect(monkeypatch, alpha):
     def spoiled(*arguments):
         work = newton_buffers(*arguments)
-        for array in (*work.inner, *work[1:]):
+        for array in (*work.inner, *work[1:], *(work.state[f] for f in work.state.dtype.names)):
             if array.dtype == float:
                 array.fill(np.nan)
         return work
