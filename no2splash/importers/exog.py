@@ -92,6 +92,8 @@ def read_exog(
         for source in sources:
             name = bare[source.name] if len(set(bare.values())) == len(bare) else source.name
             name = name or (wanted[0] if wanted else Path(path).stem)
+            if name in ("time", "lat", "lon", "site"):
+                raise InputError(f"{source.path} has a series called {name!r}. Rename it.")
             by_name.setdefault(name, []).append(source)
         series = _with_wind(by_name, partial(_series, space, panel), None if wanted else path)
     except AmbiguityError as doubt:

@@ -47,6 +47,8 @@ _EXPORTED_SITES = ["date", "site", "lat", "lon", "no2"]
 
 def variables_of(table: TextTable, times: RowTimes | None, request: Request) -> Variables:
     """What the table offers, in whichever layout it has."""
+    if not len(table.cells):
+        return {}
     site, taken = site_of_table(table, request), times.columns if times else []
     if site and np.isfinite(site.lat):  # Then a number that equals a site's does so by chance.
         taken = [*taken, *filter(table.is_numeric, range(len(table.header)))]

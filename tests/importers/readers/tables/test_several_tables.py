@@ -1,5 +1,8 @@
 """Several tables in a sheet, and what the rows above a header state."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
@@ -223,3 +226,15 @@ def test_two_different_dates_are_not_guessed(tmp_path):
     text = "issued,for,no2\n2024-03-11,2024-03-14,3\n2024-03-12,2024-03-15,4\n"
     with pytest.raises(InputError, match="dates in the columns issued, for"):
         import_panel(write(tmp_path / "a.csv", text), **BOX)
+
+
+def test_any_shuffle_of_these_rows_is_read_or_refused(tmp_path):
+    rng, read = np.random.default_rng(0), 0
+    files = [text.splitlines() for text in (LAYOUTS | LOCATED | LISTED).values()]
+    for _ in range(150):
+        lines, other = (list(files[n]) for n in rng.integers(len(files), size=2))
+        lines[rng.integers(len(lines))] = rng.choice(other)
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            panel = import_panel(write(tmp_path / "a.csv", "\n".join(lines)), **BOX)
+            read += panel["no2"].count().item() > 0
+    assert read > 20
