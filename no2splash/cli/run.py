@@ -29,7 +29,9 @@ def command(
     from no2splash.cli.tables import print_forecast
     from no2splash.workflows.archive import REPORT
     from no2splash.workflows.daily import run_daily
+    from no2splash.workflows.track_record import known_at
 
     issued = run_daily(config, date=date, workers=workers, scheduler=scheduler)
-    print_forecast(issued)
-    print(f"Report: {Path(issued.encoding['source']).with_name(REPORT)}")
+    folder = Path(issued.encoding["source"]).parent
+    print_forecast(issued, track_record=known_at(folder.parents[1], issued.attrs["origin"]))
+    print(f"Report: {folder / REPORT}")

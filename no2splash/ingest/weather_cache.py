@@ -93,6 +93,11 @@ class WeatherCache:
         asked = self._asked()[:, 0, self._slice(tomorrow, tomorrow)].max()
         return 0 if asked == _NEVER else self.today.toordinal() - int(asked)
 
+    def first_forecast_day(self) -> date | None:
+        """The first day for which a lead above 0 is held."""
+        held = self._days()[~self._holes()[:, 1:].all(axis=(0, 1))]
+        return date.fromordinal(held[0]) if held.size else None
+
     def save(self) -> None:
         if self._changed:
             settings = {"model": self.client.model, "places": self.client.places.points}

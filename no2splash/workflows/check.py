@@ -85,14 +85,14 @@ def describe_checks(result: dict[str, Any]) -> str:
 def _try_granule_services(probes: Probes, has_mirror: bool, started: float) -> dict[str, Finding]:
     searches = {
         "catalogue": _start(probes.catalogue),
-        "mirror NRTI": _start(partial(probes.mirror, offline=False)),
+        "mirror": _start(partial(probes.mirror, offline=False)),
         "mirror OFFL": _start(partial(probes.mirror, offline=True)),
     }
     found = _collect(searches, started + SEARCH_S)
     catalogued = found["catalogue"].listings
     reads = {}
     if has_mirror:
-        recent, offline = (_to_read(found, stream) for stream in ("NRTI", "OFFL"))
+        recent, offline = _to_read(found, offline=False), _to_read(found, offline=True)
         first = reads["partial read NRTI"] = _start(partial(probes.partial_read, recent))
         # One after the other, so that each has the whole connection.
         reads["partial read OFFL"] = _start(partial(probes.partial_read, offline), after=first)
@@ -101,13 +101,13 @@ def _try_granule_services(probes: Probes, has_mirror: bool, started: float) -> d
     return found | _collect(reads, started + TOTAL_S)
 
 
-def _to_read(found: dict[str, Finding], stream: str) -> list[GranuleListing]:
+def _to_read(found: dict[str, Finding], offline: bool) -> list[GranuleListing]:
     """The mirror's, first those whose footprint meets the grid; if it is unlisted, any."""
-    mirror, catalogued = found[f"mirror {stream}"], found["catalogue"].listings
-    if mirror.status == "failed" and not mirror.listings:
-        return [one for one in catalogued if one.name.whole_orbit == (stream != "NRTI")][:1]
+    mirror, catalogued = found["mirror OFFL" if offline else "mirror"], found["catalogue"].listings
+    listings = mirror.listings or (catalogued if mirror.status == "failed" else [])
     covering = {one.name for one in catalogued}
-    return sorted(mirror.listings, key=lambda one: one.name not in covering)
+    of_kind = [one for one in listings if one.name.whole_orbit == offline]
+    return sorted(of_kind, key=lambda one: one.name not in covering)
 
 
 def _start(probe: Callable[[], Finding], after: Future[Finding] | None = None) -> Future[Finding]:

@@ -53,6 +53,8 @@ class ForecastTable(_Table):
     horizon: Annotated[kinds.Count, Field(ge=1, le=7)] = 3
     window: Annotated[kinds.Count, Field(ge=1)] | None = None
     protocol: kinds.Word = "operational"
+    threshold: kinds.Column | None = None
+    screen: bool = True
     max_age_days: Annotated[kinds.Count, Field(ge=0)] = 3
 
 

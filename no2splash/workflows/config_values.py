@@ -16,6 +16,7 @@ from no2splash.parsing.ambiguity import AmbiguityError
 from no2splash.parsing.dates import is_date, parse_dates
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_LARGEST_COLUMN = 0.01
 
 
 def parse_day(value: Any) -> date:
@@ -47,6 +48,11 @@ def _count(value: Any) -> Any:
 
 def _threshold(value: Any) -> Any:
     return None if _lower(value) == "none" else _number(value)
+
+
+def _column(value: float) -> float:
+    """No column reaches 0.01 mol m-2, so a larger number is in the µmol m-2 that reports show."""
+    return value if value < _LARGEST_COLUMN else value / 1e6
 
 
 def _lower(value: Any) -> Any:
@@ -108,6 +114,7 @@ def parse_weather_variables(value: Any) -> list[str]:
 
 Day = Annotated[date, BeforeValidator(parse_day)]
 Number = Annotated[float, BeforeValidator(_number)]
+Column = Annotated[Number, Field(gt=0), AfterValidator(_column)]
 Count = Annotated[int, BeforeValidator(_count)]
 Threshold = Annotated[float | None, BeforeValidator(_threshold)]
 Word = Annotated[str, BeforeValidator(_lower)]

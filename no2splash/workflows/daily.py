@@ -46,6 +46,7 @@ _REPLAY_NOTE = (
     "This is a replay. It uses nothing sensed after its origin, but may use granules that were "
     "published later."
 )
+_FEWEST_DAYS_SHOWN = 366
 _FIRST_RELEASE_KEYS = {"model", "horizon", "window", "protocol"}
 
 
@@ -103,6 +104,9 @@ def run_daily(
             issue = archive.next_issue(workspace.folder, origin)
             if settings.weather.variables:
                 weather = update_weather(settings, panel, origin, today)
+            # Older days would only make each year's runs slower.
+            kept = max(settings.forecast.window or DEFAULT_WINDOW, _FEWEST_DAYS_SHOWN)
+            panel = panel.isel(time=slice(-kept, None))
             forecasts = _forecasts(settings, panel, weather, workers, scheduler)
             chosen = forecasts[archive.FORECAST]
             if origin < today:
@@ -110,7 +114,7 @@ def run_daily(
                 _add_notes(chosen, _REPLAY_NOTE)
             _add_notes(chosen, age_note if age or pulled.outage else "", *pulled.notes)
             chosen.attrs |= {"fingerprint": fingerprint, "data_age_days": age, "issued": _now()}
-            known = record[record["day"] <= pd.Timestamp(origin)]
+            known = record[record["day"].between(*panel.indexes["time"][[0, -1]])]
             _publish(settings, issue, forecasts, panel, known)
         archive.update_latest(workspace.folder)
         if weather is not None:
@@ -223,7 +227,8 @@ def _forecasts(
 ) -> dict[str, xr.Dataset]:
     """The chosen model's forecast and the baselines', by file name."""
     asked, window = settings.forecast, settings.forecast.window or DEFAULT_WINDOW
-    run = partial(forecast, panel, horizon=asked.horizon, window=asked.window, workers=workers)
+    shared = asked.model_dump(include={"horizon", "window", "threshold", "screen"})
+    run = partial(forecast, panel, **shared, workers=workers)
     run_chosen = partial(run, model=asked.model, protocol=asked.protocol, scheduler=scheduler)
     if weather is None:
         chosen = run_chosen()
@@ -241,13 +246,7 @@ def _with_weather(
 ) -> xr.Dataset:
     """Weather is optional, so no fault in it may cost the day's forecast."""
     try:
-        result = run(
-            exog=None
-            if exog is None
-            else exog.sel(lead=0, drop=True)
-            if "lead" in exog.dims
-            else exog
-        )
+        result = run(exog=exog)
     except InputError as error:
         if exog is None:
             raise

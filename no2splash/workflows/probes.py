@@ -83,7 +83,7 @@ class Probes:
             return Finding("skipped", "turned off")
         if not offline and self._last < self._today:
             return Finding("skipped", "not needed, as `end` is past")
-        streams, days = (("OFFL", "RPRO"), _CATALOGUE_DAYS) if offline else (("NRTI",), 7)
+        streams, days = (("OFFL", "RPRO"), _CATALOGUE_DAYS) if offline else (("NRTI", "OFFL"), 7)
         assumption = f"The mirror can be listed, and is still fed with {streams[0]} granules."
         remedy = f"To download from Copernicus what it lacks, {_ACCOUNT}."
         listings: list[GranuleListing] = []
@@ -164,7 +164,11 @@ class Probes:
         remedy = (
             f"Check `{service}_url` and `model` under [weather]. With {API_KEY}, hosts begin with "
             "customer-, and the archive and previous runs need the Professional plan. "
-        ) + ("Only replays need this one." if leads[0] else "Without `variables`, weather is off.")
+        ) + (
+            "Only replays and a fair measure of skill need this one."
+            if leads[0]
+            else "Without `variables`, weather is off."
+        )
         severity = "warning" if leads[0] else "failed"
         try:
             reply = client.fetch(url, [one.key for one in series], day, day, leads)

@@ -70,6 +70,10 @@ start = {start}
 #window = 730
 # "operational", or "paper" for the published recipe.
 #protocol = "operational"
+# The value that counts as high, in umol m-2. Without it, each cell's top tenth for the season.
+#threshold = 150
+# Set implausible values aside before fitting. The forecast's notes say which.
+#screen = true
 # `run` still forecasts, but exits with 1, when the newest granule is older than this.
 #max_age_days = 3
 

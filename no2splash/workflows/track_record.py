@@ -75,6 +75,15 @@ def read_record(path: Path) -> pd.DataFrame:
         raise InputError(f"{path} was changed. Delete it; the next run writes it anew.") from None
 
 
+def known_at(workspace: Path, origin: str) -> pd.DataFrame | None:
+    """The rows up to that day; None if the file cannot be read, as when it is open elsewhere."""
+    try:
+        record = read_record(workspace / FILE_NAME)
+    except (OSError, InputError):
+        return None
+    return record[record["day"] <= origin]
+
+
 def recent_skill(record: pd.DataFrame) -> list[dict[str, Any]]:
     """For each horizon, the errors and the coverage pooled over all values scored."""
     summary = []

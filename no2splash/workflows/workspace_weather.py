@@ -21,6 +21,7 @@ from no2splash.workflows.weather import weather_on_cells
 FILE_NAME = "weather.nc"
 CACHE_FOLDER = "weather_cache"
 
+_BACKFILLED = timedelta(365)
 _FEWEST_DAYS = 60
 """Of a series in the window, unless that is over half of it. Fewer teach a model too little."""
 _MOST_VALUES = 100_000_000
@@ -34,15 +35,25 @@ class ForecastWeather(NamedTuple):
 
 
 def update_weather(settings: Config, panel: xr.Dataset, last: date, today: date) -> WeatherCache:
-    """Fetch the weather from the panel's first day to `last` and, if that is today, beyond."""
+    """Fetch the weather from the panel's first day to `last` and, if that is today, beyond.
+
+    Previous runs fill the days without a kept forecast, so that a forecast's intervals and stated
+    skill allow for the errors of weather forecasts: for the last year if a model is pinned, and
+    otherwise only from the first forecast held.
+    """
     series = series_of(settings.weather.variables)
     client = settings.weather_client(settings.gridding.grid.bbox, settings.weather.model)
     cache = WeatherCache(settings.workspace / CACHE_FOLDER, client, [s.key for s in series], today)
     if client.model is None and not cache.path.exists():
         _adopt_first_release(settings, cache)
     try:
-        ahead = timedelta(settings.forecast.horizon if last >= today else 0)
-        cache.update(panel.indexes["time"][0].date(), last + ahead)
+        first, horizon = panel.indexes["time"][0].date(), settings.forecast.horizon
+        cache.update(first, last + timedelta(horizon if last >= today else 0))
+        since = cache.first_forecast_day() or today
+        if client.model is not None:
+            since = min(since, last - _BACKFILLED)
+        if since < last:
+            cache.update_leads(max(since, first), last, horizon)
     finally:
         cache.save()
     return cache
@@ -77,7 +88,7 @@ def weather_for_forecast(
         values[:, :lead, day] = np.nan  # Those forecasts were made after the origin.
         values[:, 0, day] = values[:, lead, day] = current
 
-    problems, usable = [f"{text}." for text in cache.problems], []
+    problems, usable = [f"{text}." for text in dict.fromkeys(cache.problems)], []
     left_out: dict[str, list[str]] = {}
     in_window = slice(len(days) - window, len(days))
     for series in series_of(settings.weather.variables):

@@ -1,4 +1,5 @@
 import shutil
+from datetime import datetime, time
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from no2splash.errors import DataWarning
 from no2splash.forecasting.forecast import open_forecast
 from no2splash.ingest.regridding import regrid
 from no2splash.panel import open_panel
+from no2splash.simulation.granules import tilted_swath, write_granule
 from no2splash.workflows.daily import run_daily
 from no2splash.workflows.ingestion import ingest_granules
 from testbed import town
@@ -138,6 +140,20 @@ def test_a_run_searches_only_what_can_still_change(services, history, tmp_path, 
         run(config, 69)
     assert "Start ge 2024-06-08" in services.catalogue.requests[0].query["$filter"]
     assert reports[0]["panel"].sizes["time"] == 50
+
+
+def test_the_threshold_and_the_screening_are_set_in_the_configuration(
+    services, history, tmp_path, reports
+):
+    noon = datetime.combine(town.day(40), time(12, 50))
+    services.publish_all([*history[:40], write_granule(tmp_path, noon, tilted_swath(10, 50), 9e-3)])
+    settings = {"model": "level", "threshold": 60}
+    with pytest.warns(DataWarning, match="Screening"):
+        screened = run(town.configure(tmp_path, services, forecast=settings), 40)
+    with pytest.warns(DataWarning, match="adds a revision"):
+        raw = run(town.configure(tmp_path, services, forecast=settings | {"screen": False}), 40)
+    np.testing.assert_allclose(screened["high"], 6e-5)
+    assert "2024-06-10" in screened.notes and screened["no2"].max() < raw["no2"].min()
 
 
 def test_an_ingest_that_outlasts_the_day_is_no_replay(services, history, tmp_path, reports, today):

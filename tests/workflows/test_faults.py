@@ -76,7 +76,7 @@ def test_the_archive_refuses(services, run):
 
 
 def test_six_days_of_weather_are_not_fitted(services, run):
-    services.meteo.faults = [None, *[meteo_error("Not in your plan", 403)] * 2]
+    services.meteo.faults = [None, *[meteo_error("Not in your plan", 403)] * 3]
     notes, weather = run()
     assert weather is None and "values for 6 of the last 70 days" in notes
 
@@ -121,6 +121,7 @@ def test_the_workspaces_weather_file_has_each_days_forecast_by_lead(services, ru
         run()
     speed = read_netcdf(config.with_name("workspace") / "weather.nc")["wind_speed"]
     assert speed.sel(time=str(town.day(69))).values.tolist() == [69, 68, 67]
+    assert speed.notnull().sel(time=slice(str(town.day(69)))).all()  # From previous runs.
 
 
 def test_the_catalogue_is_two_days_behind(services, run, history, config):
