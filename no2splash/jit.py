@@ -45,8 +45,9 @@ def subroutine(**options: Any) -> Callable[[Function], Function]:
     numba would otherwise optimise it and generate its machine code once by itself, and again
     within every function above it.
     """
-    settings = _SETTINGS | {"no_cpython_wrapper": True, "pipeline_class": _LinkOnlyCompiler}
-    return cast(Callable[[Function], Function], numba.njit(**settings | options))
+    settings = _SETTINGS | options
+    settings.update(no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler)
+    return cast(Callable[[Function], Function], numba.njit(**settings))
 
 
 class _LinkOnlyLibrary(codegen.JITCodeLibrary):

@@ -1,5 +1,7 @@
 """The `no2splash` command: its subcommands, logging and exit codes."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -65,8 +67,16 @@ class _Terminal(logging.Handler):
             self.say(f"Warning: {message}")
 
 
+def _collect_garbage_seldom() -> None:
+    """Imports make many objects that live to the end. Searching them took a fifth of a forecast."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit 0: done; 2: bad input or usage; 1: anything else."""
+    if arguments is None:
+        _collect_garbage_seldom()
     tolerate_any_encoding()
     arguments = join_box(sys.argv[1:] if arguments is None else arguments)
     terminal = _Terminal(find_flags(app, arguments))

@@ -45,7 +45,12 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the paper's Monte Carlo study on simulated data."""
+    """Run the paper's Monte Carlo study on simulated data.
+
+    \b
+    Example:
+      no2splash simulate --design B --cells 25 --days 1000
+    """
     from no2splash.simulation.study import simulate
 
     rule: str | float = penalty

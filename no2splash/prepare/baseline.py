@@ -8,7 +8,7 @@ effect that the window does not show clearly is left out, so noise gets the plai
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import lapack
 from scipy.special import chdtri
 
 from no2splash.arrays import Floats, Integers
@@ -71,7 +71,10 @@ def fit_baseline(values: Floats, window: int, horizon: int, *, calendar: bool = 
 
 def decayed_sum(values: Floats, half_life: float) -> Floats:
     """The running sum along the first axis, with older rows fading."""
-    return lfilter([1.0], [1.0, -(0.5 ** (1 / half_life))], values, axis=0)
+    # A bidiagonal solve. scipy.signal has the same as a filter, but takes a second to import.
+    bands = np.full((2, len(values)), -(0.5 ** (1 / half_life)), order="F")
+    summed = lapack.dtbtrs(bands, values.reshape(len(values), -1), uplo="L", diag="U")[0]
+    return np.ascontiguousarray(summed).reshape(values.shape)
 
 
 def moving_average(values: Floats, weights: Floats, half_life: float) -> Floats:
