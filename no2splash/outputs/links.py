@@ -236,7 +236,8 @@ def interactions(
 
     Examples
     --------
-    >>> lines = ns.interactions(forecast)
+    >>> linked = ns.forecast(panel, protocol="paper", workers=1)
+    >>> lines = ns.interactions(linked)
     >>> strongest = lines.nlargest(3, "b")[["source", "target", "b", "bearing"]]
     """
     data = dataset(result)

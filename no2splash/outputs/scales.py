@@ -12,7 +12,7 @@ WHO_DAILY_GUIDELINE = 25.0
 
 CHANCE_BREAKS = np.array([5.0, 10, 20, 30, 50, 70, 90])
 _ROUND = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
-_LADDERS = (_ROUND[:-1], (1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7))
+_LADDERS = (_ROUND[:-1], (1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 1.5, 2, 3, 5))
 _BREAKS = 9
 _WIDEST_RATIO, _NARROWEST_RATIO = 30, 4
 _MOST_VALUES = 2_000_000
@@ -52,7 +52,8 @@ def value_breaks(values: Floats, limit: float | None = None) -> Floats:
         powers = 10 ** (np.floor(np.log10(low)) + np.arange(3))
         for ladder in _LADDERS:
             steps = _tidy(np.outer(powers, ladder).ravel())
-            if (breaks := steps[(low <= steps) & (steps <= high)]).size <= _BREAKS + 1:
+            breaks = steps[steps.searchsorted(low) : steps.searchsorted(high) + 1]
+            if breaks.size <= _BREAKS + 2:
                 break
     if limit is not None and breaks[0] < limit < breaks[-1]:
         breaks[np.abs(breaks - limit).argmin()] = limit
@@ -61,7 +62,7 @@ def value_breaks(values: Floats, limit: float | None = None) -> Floats:
 
 def difference_breaks(values: Floats) -> Floats:
     """Classes on both sides of zero. The middle one spans about a tenth of a typical value."""
-    above = _rounded(_typical(values) * np.array([0.1, 0.25, 0.5, 1.0]))
+    above = _rounded(_typical(values) * np.array([0.1, 0.25, 0.5, 1.0, 2.0]))
     return np.r_[-above[::-1], above]
 
 

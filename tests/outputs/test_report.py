@@ -114,8 +114,8 @@ def test_the_first_screen_says_how_bad_where_and_how_sure(visit, full_report, wi
     for part in (".simulated", ".answers", ".alert", "#map", "#legend"):
         room = page.locator(part).bounding_box()
         assert room["y"] + room["height"] <= 800
-    assert SCREENING in page.inner_text(".alert")
-    assert "Mend them" in page.inner_text(".notes")
+    assert "Implausible data were set aside" in page.inner_text(".alert")
+    assert f"{SCREENING}. Mend them" in page.inner_text(".notes")
     assert not re.search(r"SPLASH|PVAR|\bp\s[=<]|WHO", page.inner_text("#answer"))
     assert page.locator("#notes").bounding_box()["y"] > 800
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")

@@ -90,9 +90,10 @@ class _Names(Artist):
             if len(taken) < _MOST_DISTRICTS:
                 self._write(renderer, name, to_pixels(np.array([lon, lat])), 6.5, "italic", taken)
         districts, dots = {label.name for label in self.districts}, np.empty((0, 2))
+        spacing = max(_TOWN_SPACING_POINTS * point, self.axes.bbox.width / 6)
         for name, lon, lat in self.towns:
             dot = to_pixels(np.array([lon, lat]))
-            roomy = (np.hypot(*(dots - dot).T) > _TOWN_SPACING_POINTS * point).all()
+            roomy = (np.hypot(*(dots - dot).T) > spacing).all()
             wanted = roomy and len(dots) < _MOST_TOWNS and name not in districts
             if wanted and self._write(
                 renderer, name, np.add(dot, (0, 6.5 * point)), 7.5, "normal", taken

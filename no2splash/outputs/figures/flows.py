@@ -72,7 +72,8 @@ def interaction_arrows(
 
     Examples
     --------
-    >>> ax = ns.plot.interaction_arrows(forecast, [5, 6], matrix="B")
+    >>> linked = ns.forecast(panel, protocol="paper", workers=1)
+    >>> ax = ns.plot.interaction_arrows(linked, [5, 6], matrix="B")
     """
     data = dataset(result)
     chosen = [central_cell(data)] if cells is None else geometry.find_cells(data, cells)
@@ -230,7 +231,8 @@ def shock_map(
 
     Examples
     --------
-    >>> ax = ns.plot.shock_map(forecast, day=1)
+    >>> linked = ns.forecast(panel, protocol="paper", workers=1)
+    >>> ax = ns.plot.shock_map(linked, day=1)
     """
     data = dataset(result)
     if day < 0:

@@ -73,7 +73,8 @@ def interaction_matrix(
 
     Examples
     --------
-    >>> ax = ns.plot.interaction_matrix(forecast, matrix="B")
+    >>> linked = ns.forecast(panel, protocol="paper", workers=1)
+    >>> ax = ns.plot.interaction_matrix(linked, matrix="B")
     """
     data = dataset(result)
     links = read_links(data, matrix, model)
@@ -170,7 +171,8 @@ def interaction_stability(
 
     Examples
     --------
-    >>> ax = ns.plot.interaction_stability(result, matrix="B")
+    >>> linked = ns.backtest(panel, "splash", protocol="paper", refit=10, workers=1)
+    >>> ax = ns.plot.interaction_stability(linked, matrix="B")
     """
     data = dataset(backtest)
     _need_windows(data)
@@ -227,7 +229,8 @@ def interaction_directions(
 
     Examples
     --------
-    >>> ax = ns.plot.interaction_directions(forecast)
+    >>> linked = ns.forecast(panel, protocol="paper", workers=1)
+    >>> ax = ns.plot.interaction_directions(linked)
     """
     data = dataset(result)
     every = read_links(data, matrix, model, wind)
