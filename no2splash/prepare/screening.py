@@ -15,6 +15,7 @@ _LASTING_DAYS = 7
 _STRAY_DAYS = 3
 _LONG_GAP, _SHORT_GAP = 300, 14
 _FEWEST_DAYS = 14
+_DENSE = 0.9
 _LISTED = 3
 _SET_ASIDE = "Forecasts and scores leave these values out."
 
@@ -77,7 +78,7 @@ def _mistyped_last_date(observed: Booleans, wording: "_Wording") -> str | None:
     """A few last days after a gap of about a year, or after a shorter one with a telltale hole.
 
     A row typed 2027 for 2026 may land just after the record's end. It then follows a gap unlike
-    any before, and the same cells lack the same day of an earlier year.
+    any before, and the same cells, which seldom miss a day, lack that date a year before.
     """
     days = np.flatnonzero(observed.any(axis=1))
     if len(days) < _FEWEST_DAYS:
@@ -93,7 +94,10 @@ def _mistyped_last_date(observed: Booleans, wording: "_Wording") -> str | None:
 
 def _fills_a_hole(observed: Booleans, dates: pd.DatetimeIndex, day: int) -> bool:
     year_before = (dates[day] - pd.DateOffset(years=1) - dates[0]).days
-    return year_before >= 0 and not (observed[year_before] & observed[day]).any()
+    seen = observed[:day, observed[day]].any(axis=1)
+    # Under clouds a missing day is no clue.
+    dense = seen.any() and seen[: np.flatnonzero(seen)[-1] + 1].mean() >= _DENSE
+    return bool(year_before >= 0 and dense and not seen[year_before])
 
 
 def _lasts(observed: Booleans, set_aside: Booleans, *, check_newest: bool) -> bool:

@@ -95,6 +95,13 @@ def test_a_row_typed_a_year_late_is_refused(days, typed):
         run(values)
 
 
+def test_a_cloudy_site_that_returns_after_an_outage_is_no_mistyped_year():
+    values = sound(460)
+    values[::2, 3] = values[400:] = np.nan
+    values[458, 3], values[458 - 365, 3] = 40, np.nan
+    assert run(values).notes == []
+
+
 def test_a_row_typed_a_year_early_is_set_aside():
     values = np.vstack([sound(1), np.full((364, 6), np.nan), sound()])
     assert np.flatnonzero(lost(values).any(axis=1)).tolist() == [0]
