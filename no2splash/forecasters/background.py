@@ -20,15 +20,11 @@ from no2splash.forecasters.interface import (
 )
 from no2splash.forecasters.level import FittedLevel, Level, keep_sign
 from no2splash.forecasters.map_process import MapProcess
-from no2splash.prepare.baseline import decayed_sum, fit_baseline
+from no2splash.prepare.baseline import fit_baseline
+from no2splash.prepare.error_correction import correction_factors
 
 MIN_DAYS = 30
-_BIAS_HALF_LIFE_DAYS = 90.0
-_BIAS_SHARE = 0.8
-_BIAS_PRIOR_DAYS = 10
-_LARGEST_BIAS = 0.2
-_RUN_UP_DAYS = 20
-_BLEND_PRIOR_SD = 0.2
+_SHARE_PRIOR, _WEIGHT_PRIOR_SD = 0.75, 0.2
 _T_FOR_NO_TRUST, _T_FOR_FULL_TRUST = 0.5, 2.0
 
 
@@ -52,20 +48,20 @@ class Members:
         maps, rows = self.maps, np.arange(len(history.values) + 1)
         observed = self.transform.forward(history.values)
         left = observed - maps.regression[0, :-1]
-        moving = fit_baseline(left, length, 1, calendar=False).ahead(rows, 1)[:, 0]
+        moving = fit_baseline(left, length, 1).ahead(rows, 1)[:, 0]
         self.centre = maps.regression + moving
         """(1 + step, row, cell), transformed: the second forecast before any links."""
         self.anomalies = observed - self.centre[0, :-1]
         self.filled_anomalies = maps.filled - self.centre[0, :-1]
-        process_mean = self.transform.back(maps.mean[1:], maps.variance)[0]
-        self.process_mean = process_mean * _bias_factor(process_mean, history.values)
-        centre_mean = self.transform.back(self.centre[1:], maps.variance)[0]
-        self.centre_factor = _bias_factor(centre_mean, history.values)
+        self.rows = rows[validation_rows(length)[0] :]
+        """Those that can be forecast: the validation rows, and all after them."""
+        self.variance = maps.variance[:, self.rows]
+        self.first = self.transform.back(maps.mean[1:, self.rows], self.variance)[0]
+        """(step, row, cell) for `rows`, in the panel's units."""
 
-    def pair(self, rows: Integers, carried: Floats | float) -> tuple[Floats, Floats]:
-        """Both forecasts (step, row, cell) in the panel's units; the links add `carried`."""
-        linked = self.transform.back(self.centre[1:, rows] + carried, self.maps.variance[:, rows])
-        return self.process_mean[:, rows], linked[0] * self.centre_factor[:, rows]
+    def second(self, carried: Floats | float) -> Floats:
+        """As `first`, with the anomalies that links have `carried` from each origin."""
+        return self.transform.back(self.centre[1:, self.rows] + carried, self.variance)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +70,8 @@ class FittedBackground(BatchFitted):
     level: FittedLevel
     share: Floats
     """For each step, the weight of the second forecast in the blend."""
-    trust: Floats
-    """For each step, the weight of the blend against `level`."""
+    trust: float
+    """The weight of the blend against `level`."""
 
     def members(self, history: History) -> Members:
         key = (self.process, self.level.length)
@@ -85,28 +81,27 @@ class FittedBackground(BatchFitted):
         self, history: History, rows: Integers, carried: Floats | float = 0.0
     ) -> Prediction:
         members = self.members(history)
-        first, second = members.pair(rows, carried)
-        mean = first + self.share[:, None, None] * (second - first)
-        if (self.trust < 1).any():
+        mean = _between(members.first, members.second(carried), self.share)
+        wanted = rows - members.rows[0]
+        mean = (mean * correction_factors(mean, history.values[members.rows[0] :]))[:, wanted]
+        if self.trust < 1:
             level = self.level.predict_rows(history, rows).mean.swapaxes(0, 1)
-            mean = level + self.trust[:, None, None] * (mean - level)
+            mean = level + self.trust * (mean - level)
         mean = keep_sign(mean, history.values[: self.level.length])
         # Errors grow with the forecast, as they do on calm days.
-        transform = self.process.transform
-        spread = transform.slope(transform.forward(mean)) * np.sqrt(members.maps.variance[:, rows])
+        steepness = members.transform.slope(members.transform.forward(mean))
+        spread = steepness * np.sqrt(members.variance[:, wanted])
         return Prediction(mean.swapaxes(0, 1), spread.swapaxes(0, 1))
 
     def weighted(self, history: History, carried: Floats | float = 0.0) -> "FittedBackground":
         """With the weights that suit the validation days, to which the links add `carried`."""
-        rows = validation_rows(len(history.values))
-        first, second = self.members(history).pair(rows, carried)
-        level = self.level.predict_rows(history, rows).mean.swapaxes(0, 1)
-        observed = _observed_ahead(history.values, history.horizon)[:, rows]
-        share = np.array([*map(_best_share, observed - first, second - first)])
-        blend = first + share[:, None, None] * (second - first)
-        gains = np.nansum((observed - level) ** 2 - (observed - blend) ** 2, axis=2)
-        t = gains.sum(axis=1) / (np.linalg.norm(gains, axis=1) + np.finfo(float).tiny)
-        trust = np.interp(t, [_T_FOR_NO_TRUST, _T_FOR_FULL_TRUST], [0.0, 1.0])
+        members = self.members(history)
+        observed = _observed_ahead(history.values[members.rows[0] :], history.horizon)
+        second = members.second(carried)
+        share = _best_weights(observed, members.first, second, _SHARE_PRIOR)
+        level = self.level.predict_rows(history, members.rows).mean.swapaxes(0, 1)
+        blend = _between(members.first, second, share)
+        trust = _trust(observed[0], level[0], blend[0])
         return replace(self, share=share, trust=trust)
 
     def explain(self, history: History, carried: Floats | float = 0.0) -> Explanation:
@@ -116,7 +111,7 @@ class FittedBackground(BatchFitted):
         columns = design.faded()[1:, -1]
         usual = process.modes.mean + columns[:, season] @ maps.coefficients[season]
         effect = columns[:, weather] @ maps.coefficients[weather]
-        effect = self.trust[:, None] * (effect + process.local_effect(history)[1:, -1])
+        effect = self.trust * (effect + process.local_effect(history)[1:, -1])
         stages = [
             process.transform.back(usual + added, maps.variance[:, -1])[0] for added in (0, effect)
         ]
@@ -139,13 +134,13 @@ class FittedBackground(BatchFitted):
                 )
                 slopes = (more[0].columns - less[0].columns)[0, :-1] / (2 * nudge)
                 effect[:] = np.mean(slopes @ maps.coefficients * steepness, axis=0)
-        return self.trust[0] * effects
+        return self.trust * effects
 
 
 def _tune(history: History) -> FittedBackground:
-    level, steps = Level().fit(history), np.ones(history.horizon)
+    level = Level().fit(history)
     process = MapProcess(history, level.transform)
-    return FittedBackground(process, level, steps / 2, steps).weighted(history)
+    return FittedBackground(process, level, np.zeros(history.horizon), 1.0).weighted(history)
 
 
 def _observed_ahead(values: Floats, horizon: int) -> Floats:
@@ -154,26 +149,23 @@ def _observed_ahead(values: Floats, horizon: int) -> Floats:
     return np.stack([padded[step : step + len(values) + 1] for step in range(horizon)])
 
 
-def _bias_factor(forecasts: Floats, values: Floats) -> Floats:
-    """(step, row, 1): undoes the bias of recent months, as after a lockdown or in a smog season."""
-    factor = np.ones((*forecasts.shape[:2], 1))
-    for step, by_row in enumerate(forecasts):
-        observed = values[_RUN_UP_DAYS + step :]
-        forecast = np.where(np.isnan(observed), 0.0, by_row[_RUN_UP_DAYS:][: len(observed)])
-        daily = [np.nansum((observed - forecast) * forecast, axis=1), (forecast**2).sum(axis=1)]
-        daily.append(daily[1] > 0)
-        excess, size, days = decayed_sum(np.column_stack(daily), _BIAS_HALF_LIFE_DAYS).T
-        bias = excess / np.where(size > 0, size, np.inf) * days / (days + _BIAS_PRIOR_DAYS)
-        known = factor[step, _RUN_UP_DAYS + step + 1 :, 0]
-        known += np.clip(_BIAS_SHARE * bias, -_LARGEST_BIAS, _LARGEST_BIAS)
-    return factor
+def _between(first: Floats, second: Floats, weights: Floats) -> Floats:
+    return first + weights[:, None, None] * (second - first)
 
 
-def _best_share(errors: Floats, difference: Floats) -> float:
-    """The multiple of `difference` that best explains `errors` (day, cell), shrunk to a half."""
-    size = np.nansum(np.where(np.isnan(errors), 0.0, difference) ** 2)
-    daily = np.nansum((errors - difference / 2) * difference, axis=1)
-    if not size > 0:
-        return 0.5
-    departure, variance = daily.sum() / size, np.var(daily / size) * len(daily)
-    return float(np.clip(0.5 + departure / (1 + variance / _BLEND_PRIOR_SD**2), 0.0, 1.0))
+def _best_weights(observed: Floats, first: Floats, second: Floats, prior: float) -> Floats:
+    """Each step's least-squares weight of `second` against `first`, shrunk by its noise."""
+    difference = np.where(np.isnan(observed), 0.0, second - first)
+    size = (difference**2).sum(axis=(1, 2))[:, None]
+    # A day's cells move together, so the noise is measured from day to day.
+    daily = np.nansum((observed - first - prior * difference) * difference, axis=2)
+    daily /= np.where(size > 0, size, np.inf)
+    noise = daily.var(axis=1) * daily.shape[1]
+    return np.clip(prior + daily.sum(axis=1) / (1 + noise / _WEIGHT_PRIOR_SD**2), 0.0, 1.0)
+
+
+def _trust(observed: Floats, level: Floats, blend: Floats) -> float:
+    """From 0 to 1, as the blend clearly beats `level` one day ahead."""
+    gains = np.nansum((observed - level) ** 2 - (observed - blend) ** 2, axis=1)
+    t = gains.sum() / (np.linalg.norm(gains) + np.finfo(float).tiny)
+    return float(np.interp(t, [_T_FOR_NO_TRUST, _T_FOR_FULL_TRUST], [0.0, 1.0]))

@@ -37,6 +37,8 @@ class History:
         (day, step, cell), or (day, step, 1). Its last row is the weather of the days to forecast.
     weight, count : numpy.ndarray or None
         The share of the cell that was seen, and the pixels averaged, if the panel has them.
+    units : str
+        Those of `values`, such as "mol m-2" or "ug m-3"; empty if the panel states none.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class History:
     weather_ahead: Mapping[str, Floats] = field(default_factory=dict)
     weight: Floats | None = None
     count: Floats | None = None
+    units: str = ""
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

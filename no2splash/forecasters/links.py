@@ -1,8 +1,8 @@
 """Fitting a VAR's links to anomalies: the penalty from held-out days, and the stability guard."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from no2splash.models.base import Fit, Model
 from no2splash.models.gmwy import Gmwy
 from no2splash.models.pvar import Pvar
 from no2splash.models.splash import Splash
+from no2splash.models.tuning import lazy_path
 
 _FOLDS = 3
 _TRAINING_SHARE = 0.7  # What is left of a window when one fold is held out.
-_SPLASH_PENALTIES = np.append(1.0, np.geomspace(0.1, 3e-5, 6))
+_SPLASH_PENALTIES = np.append(1.0, np.geomspace(0.03, 3e-6, 9))
 _PVAR_PENALTIES = np.geomspace(1, 0.008, 8)
+_PATIENCE = 2
 _NARROW_BANDS = (2, 1, 0)
 _NEGLIGIBLE_WEIGHT = 0.05
 _MIN_T_AGAINST_NO_LINKS = 1.0
@@ -62,11 +64,15 @@ class Links:
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """Descending penalties, and their weights in the forecast."""
+class Tuning:
+    """What the validation days chose, for the fits until the next tuning."""
 
-    penalties: Floats
-    weights: Floats
+    model: Model
+    guarded: bool = False
+    """Whether `model` is more cautious than the one asked for."""
+    penalties: Floats | None = None
+    weights: Floats = field(default_factory=lambda: np.ones(1))
+    """Of the descending `penalties`, in the forecast."""
 
 
 def validation_folds(seen: Booleans) -> list[tuple[Integers, Integers]]:
@@ -82,40 +88,31 @@ def validation_folds(seen: Booleans) -> list[tuple[Integers, Integers]]:
 
 def tune_links(
     model: Model, data: Anomalies, folds: list[tuple[Integers, Integers]]
-) -> tuple[Mixture | None, list[Links]]:
-    """The mixture (None if the model brings its own penalty), and the links of each fold."""
-    if not isinstance(model, Splash | Pvar) or model.penalty != "cv":
-        return None, [fit_links(model, data, kept) for _, kept in folds]
-    penalties, seen = _penalties(model), observed_days(data.observed)
-    paths = [_guarded_path(model, data, kept, penalties) for _, kept in folds]
-    losses = []
-    for path, (held_out, _) in zip(paths, folds, strict=True):
-        days = held_out[seen[held_out]]
-        before, truth = data.filled[days - 1], data.observed[days]
-        errors = [truth - before @ links.transition.T for links in path]
-        losses.append(np.nansum(np.square(errors), axis=2))
-    weights = _akaike_weights(np.hstack(losses))
-    used = np.flatnonzero(weights)
-    mixed = [_mix([path[j] for j in used], weights[used]) for path in paths]
-    return Mixture(penalties[used], weights[used]), mixed
+) -> tuple[Tuning, Links, list[Links]]:
+    """The choices made, the links of the whole window, and those of each fold."""
+    everything = np.arange(len(data.filled))
+    if isinstance(model, Splash | Pvar) and model.penalty == "cv":
+        tuning, by_fold = _cross_validate(model, data, folds)
+        return tuning, fit_links(tuning, data, everything), by_fold
+    links = fit_links(Tuning(model), data, everything)
+    tuning = Tuning(links.fit.model, True) if links.guarded and links.fit else Tuning(model)
+    return tuning, links, [fit_links(tuning, data, kept) for _, kept in folds]
 
 
-def fit_links(
-    model: Model,
-    data: Anomalies,
-    days: Integers,
-    mixture: Mixture | None = None,
-    start: Fit | None = None,
-) -> Links:
-    """Fit to these days, with the tuned mixture or else the model's own settings."""
-    y, coords = data.filled[days], data.coords
-    if mixture is not None and isinstance(model, Splash | Pvar):
-        fits = model.path(y, mixture.penalties.tolist(), coords=coords, start=start)
-        weights = mixture.weights
+def fit_links(tuning: Tuning, data: Anomalies, days: Integers, start: Fit | None = None) -> Links:
+    """Fit to these days. A fit that the guard refuses gives way to a more cautious one."""
+    model, y, coords = tuning.model, data.filled[days], data.coords
+    if tuning.penalties is not None and isinstance(model, Splash | Pvar):
+        fits = model.path(y, tuning.penalties.tolist(), coords=coords, start=start)
     else:
-        fits, weights = [model.fit(y, coords=coords, start=start)], np.ones(1)
-    first = _accept(fits[0], data, days) or _retreat(model, fits[0], data, days)
-    return _mix([first, *_guard_in_turn(fits[1:], first, data, days)], weights)
+        fits = [model.fit(y, coords=coords, start=start)]
+    members = [_accept(fits[0], data, days) or _retreat(model, fits[0], data, days)]
+    for fit in fits[1:]:
+        members.append(_accept(fit, data, days) or replace(members[-1], guarded=True))
+    links = _mix(members, tuning.weights)
+    if len(members) > 1 and not is_stable(links.transition):  # Rare for a mean of stable fits.
+        links = replace(members[tuning.weights.argmax()], guarded=True)
+    return replace(links, guarded=links.guarded or tuning.guarded)
 
 
 def is_stable(transition: Floats) -> bool:
@@ -138,36 +135,47 @@ def _no_links(data: Anomalies) -> Links:
     return Links(np.zeros((len(data.coords),) * 2), None)
 
 
+def _cross_validate(
+    model: Splash | Pvar, data: Anomalies, folds: list[tuple[Integers, Integers]]
+) -> tuple[Tuning, list[Links]]:
+    """Lower the penalty in all folds together, until the held-out loss has clearly turned."""
+    penalties, seen = _penalties(model), observed_days(data.observed)
+    scored = [held_out[seen[held_out]] for held_out, _ in folds]
+    paths = [lazy_path(model, data.filled[kept], penalties, data.coords) for _, kept in folds]
+    tried, losses = [], []
+    for fits in zip(*paths, strict=True):
+        tried.append([_as_links(fit) or _no_links(data) for fit in fits])
+        errors = [
+            data.observed[days] - data.filled[days - 1] @ links.transition.T
+            for links, days in zip(tried[-1], scored, strict=True)
+        ]
+        losses.append(np.nansum(np.vstack(errors) ** 2, axis=1))
+        totals = np.sum(losses, axis=1)
+        if np.count_nonzero(totals[totals.argmin() :] > totals.min()) >= _PATIENCE:
+            break
+    weights = _akaike_weights(np.array(losses))
+    used = np.flatnonzero(weights)
+    mixed = [_mix([tried[j][fold] for j in used], weights[used]) for fold in range(len(folds))]
+    by_fold = [links if is_stable(links.transition) else _no_links(data) for links in mixed]
+    return Tuning(model, penalties=penalties[used], weights=weights[used]), by_fold
+
+
+def _as_links(fit: Fit) -> Links | None:
+    try:
+        return Links(fit.reduced_form()[0], fit, fit.converged)
+    except No2SplashError:  # I - A is singular.
+        return None
+
+
 def _accept(fit: Fit, data: Anomalies, days: Integers) -> Links | None:
     """The guard: None for a fit that is unstable, or worse in sample than forecasting zero."""
-    try:
-        transition = fit.reduced_form()[0]
-    except No2SplashError:  # I - A is singular.
+    if not (links := _as_links(fit)):
         return None
     days = days[days > 0]
     truth = data.filled[days]
-    errors = truth - data.filled[days - 1] @ transition.T
-    if not (np.vdot(errors, errors) <= np.vdot(truth, truth) and is_stable(transition)):
-        return None
-    return Links(transition, fit, fit.converged)
-
-
-def _guarded_path(
-    model: Splash | Pvar, data: Anomalies, days: Integers, penalties: Floats
-) -> list[Links]:
-    fits = model.path(data.filled[days], penalties.tolist(), coords=data.coords)
-    return _guard_in_turn(fits, _no_links(data), data, days)
-
-
-def _guard_in_turn(
-    fits: Sequence[Fit], before: Links, data: Anomalies, days: Integers
-) -> list[Links]:
-    """A fit that the guard refuses gives way to the one before it."""
-    path = []
-    for fit in fits:
-        before = _accept(fit, data, days) or replace(before, guarded=True)
-        path.append(before)
-    return path
+    errors = truth - data.filled[days - 1] @ links.transition.T
+    sound = np.vdot(errors, errors) <= np.vdot(truth, truth) and is_stable(links.transition)
+    return links if sound else None
 
 
 def _retreat(model: Model, refused: Fit, data: Anomalies, days: Integers) -> Links:
@@ -212,10 +220,6 @@ def _akaike_weights(losses: Floats) -> Floats:
 
 def _mix(members: list[Links], weights: Floats) -> Links:
     leader = members[int(weights.argmax())]
-    if len(members) == 1:
-        return leader
     transition = np.tensordot(weights, [member.transition for member in members], 1)
-    if not is_stable(transition):  # Rare, but an average of stable fits can be unstable.
-        return replace(leader, guarded=True)
     converged = all(member.converged for member in members)
     return Links(transition, leader.fit, converged, any(member.guarded for member in members))

@@ -12,6 +12,7 @@ from no2splash.prepare.local_weather import fit_local_effects
 from no2splash.prepare.regressors import MEMORY_DAYS, WeatherResponse, calendar_groups
 from no2splash.prepare.transform import Asinh
 from no2splash.prepare.weather import WeatherScaler
+from no2splash.units import is_concentration
 
 _MODES = 8
 _MODE_COEFFICIENTS, _CELL_COEFFICIENTS = 96, 32
@@ -106,7 +107,8 @@ class MapProcess:
 
     def design(self, history: History) -> tuple[Design, list[str], Floats | None]:
         """The regressors, the part that each stands for, and the wind."""
-        groups, wind = list(calendar_groups(history.dates, history.horizon)), None
+        orbit = not is_concentration(history.units)
+        groups, wind = list(calendar_groups(history.dates, history.horizon, orbit=orbit)), None
         if self.response:
             weather = self.response.scaler.states(history.weather, history.weather_ahead)
             groups += self.response.groups(weather)

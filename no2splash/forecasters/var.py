@@ -19,7 +19,7 @@ from no2splash.forecasters.interface import (
 from no2splash.forecasters.links import (
     Anomalies,
     Links,
-    Mixture,
+    Tuning,
     VarSettings,
     fit_links,
     tune_links,
@@ -42,13 +42,13 @@ class BackgroundVar(VarSettings):
         data = Anomalies(members.anomalies, members.filled_anomalies, history.coords)
         days = np.arange(len(history.values))
         if start:
-            links = fit_links(self.estimator, data, days, start.mixture, start.dynamics.links.fit)
+            links = fit_links(start.tuning, data, days, start.dynamics.links.fit)
             dynamics = replace(start.dynamics, links=links).with_wind_fitted(members, days)
-            return FittedVar(background, dynamics, start.mixture, None)
+            return FittedVar(background, dynamics, start.tuning, None)
 
         folds = validation_folds(observed_days(history.values))
-        mixture, by_fold = tune_links(self.estimator, data, folds)
-        dynamics = _Dynamics(fit_links(self.estimator, data, days, mixture))
+        tuning, links, by_fold = tune_links(self.estimator, data, folds)
+        dynamics = _Dynamics(links)
         turns = self.wind_links and isinstance(self.estimator, Splash) and len(history.coords) > 1
         if turns and members.maps.wind is not None:
             geometry = WindGeometry.of(history.coords, kilometres(history.positions))
@@ -57,14 +57,16 @@ class BackgroundVar(VarSettings):
             (replace(dynamics, links=links).with_wind_fitted(members, kept), held_out)
             for links, (held_out, kept) in zip(by_fold, folds, strict=True)
         ]
+        trials.append((dynamics, members.rows[-1:]))
         carried = _held_out(trials, members, use_wind=False)
         if dynamics.geometry:
             with_wind = _held_out(trials, members, use_wind=True)
             truth = members.anomalies[validation_rows(len(days))]
-            gain = np.nansum((truth - carried[0]) ** 2 - (truth - with_wind[0]) ** 2, axis=1)
+            without, turning = (np.square(truth - one[0, :-1]) for one in (carried, with_wind))
+            gain = np.nansum(without - turning, axis=1)
             if gain.sum() > _MIN_T_FOR_WIND * np.linalg.norm(gain):
                 dynamics, carried = replace(dynamics, use_wind=True), with_wind
-        return FittedVar(background.weighted(history, carried), dynamics, mixture, carried)
+        return FittedVar(background.weighted(history, carried), dynamics, tuning, carried)
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,9 @@ class _Dynamics:
         transport = self.geometry.transport(before, members.maps.wind[0, days])
         return replace(self, strengths=fit_strengths(transport, residuals))
 
-    def carry(self, members: Members, rows: Integers) -> Floats:
+    def carry(self, members: Members, rows: Integers | None = None) -> Floats:
         """The anomalies (step, row, cell) that follow from those of each row's origin."""
+        rows = members.rows if rows is None else rows
         steps, wind = [members.filled_anomalies[rows - 1]], members.maps.wind
         for step in range(1, len(members.centre)):
             following = steps[-1] @ self.links.transition.T
@@ -100,12 +103,12 @@ class _Dynamics:
 class FittedVar(BatchFitted):
     background: FittedBackground
     dynamics: _Dynamics
-    mixture: Mixture | None
+    tuning: Tuning
     held_out: Floats | None
     """At a tuning: what links that were fitted without them add to the validation rows."""
 
     def predict_rows(self, history: History, rows: Integers) -> Prediction:
-        carried = self.dynamics.carry(self.background.members(history), rows)
+        carried = self.dynamics.carry(self.background.members(history))
         return self.background.predict_rows(history, rows, carried)
 
     def validate(self, history: History) -> Prediction:
@@ -114,8 +117,7 @@ class FittedVar(BatchFitted):
         return self.background.predict_rows(history, rows, self.held_out)
 
     def explain(self, history: History) -> Explanation:
-        last_row = np.array([len(history.values)])
-        carried = self.dynamics.carry(self.background.members(history), last_row)
+        carried = self.dynamics.carry(self.background.members(history))
         return self.background.explain(history, carried)
 
     @cached_property

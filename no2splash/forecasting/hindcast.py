@@ -16,7 +16,7 @@ from no2splash.forecasting.tasks import Plan
 _MOST_DAYS = 90
 _MOST_SHARE = 0.25
 _FEWEST_DAYS = 5
-_MOST_TILES = 6
+_MOST_TILES = 4
 
 
 def hindcast(inputs: Inputs, plan: Plan, workers: int | None, scheduler: str | None) -> xr.Dataset:

@@ -90,6 +90,7 @@ class Inputs:
             },
             weight=beside_values("weight"),
             count=beside_values("count"),
+            units=self.panel["no2"].attrs.get("units", ""),
         )
 
     def weather_ahead(self, name: str, horizon: int) -> Floats:

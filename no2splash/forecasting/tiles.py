@@ -9,8 +9,8 @@ from no2splash.arrays import Booleans, Floats, Integers
 from no2splash.models.inputs import DENSE_LIMIT
 
 _MAX_TILE_CELLS = 300
-_CORE_CELLS = 100
-_HALO_SPACINGS = 3.0
+_CORE_CELLS = 144
+_HALO_SPACINGS = 2.9
 
 
 @dataclass(frozen=True)

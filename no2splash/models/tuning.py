@@ -94,6 +94,11 @@ class Penalised(ABC):
         return list(self._fits(sample, [float(value) for value in fractions], start))
 
 
+def lazy_path(model: Penalised, y: Floats, penalties: Floats, coords: Floats) -> Iterator[Fit]:
+    """As `path`, but each fit is made only when it is asked for."""
+    return model._fits(make_sample(model, y, coords, None), penalties.tolist(), None)
+
+
 def check_penalty(penalty: Any) -> None:
     """Refuse anything but a fraction of lambda_max or the name of a rule."""
     if not (penalty in ("cv", "bic") if isinstance(penalty, str) else _is_fraction(penalty)):

@@ -50,7 +50,7 @@ class Baseline:
         return self.calendar[rows[:, None] + np.arange(horizon)] + self.level[rows, None]
 
 
-def fit_baseline(values: Floats, window: int, horizon: int, *, calendar: bool = True) -> Baseline:
+def fit_baseline(values: Floats, window: int, horizon: int) -> Baseline:
     """Estimate on the first `window` days of `values`, and run the level on through the rest."""
     mean = _pooled_means(values[:window])
     spread = _pooled_spread(values[:window])
@@ -58,11 +58,10 @@ def fit_baseline(values: Floats, window: int, horizon: int, *, calendar: bool = 
     days = np.arange(len(values) + horizon)
     cycles = np.zeros((len(days), values.shape[1]))
     months = np.unique(np.flatnonzero(np.isfinite(values[:window]).any(axis=1)) // _MONTH_DAYS)
-    if calendar and window >= MIN_DAYS_FOR_ANNUAL and len(months) >= _MIN_MONTHS_FOR_ANNUAL:
+    if window >= MIN_DAYS_FOR_ANNUAL and len(months) >= _MIN_MONTHS_FOR_ANNUAL:
         cycles += _annual_cycle(*_parts(scaled[:window])[0], days)
-    if calendar:
-        for part in _parts(scaled[:window] - cycles[:window]):
-            cycles += _weekday_effects(*part)[days % 7]
+    for part in _parts(scaled[:window] - cycles[:window]):
+        cycles += _weekday_effects(*part)[days % 7]
 
     parts = _parts(scaled - cycles[: len(values)])
     region, own = (_choose_level(v[:window], w[:window]).level(v, w) for v, w in parts)

@@ -91,7 +91,9 @@ class WeatherResponse:
         return wind / np.sqrt((wind**2).sum(axis=-1, keepdims=True) + self.calm**2)
 
 
-def calendar_groups(dates: pd.DatetimeIndex, horizon: int) -> Iterator[Group]:
+def calendar_groups(
+    dates: pd.DatetimeIndex, horizon: int, *, orbit: bool = True
+) -> Iterator[Group]:
     """The regressors that need no weather, for a history on these dates."""
     first = (dates[0] - pd.Timestamp("2018-01-01")).days  # A Monday.
     day = first + np.arange(len(dates) + 1) + np.append(0, np.arange(horizon))[:, None]
@@ -102,7 +104,8 @@ def calendar_groups(dates: pd.DatetimeIndex, horizon: int) -> Iterator[Group]:
     yield Group("season", (weekday == np.arange(7)) - 1 / 7)
     yield Group("season", (weekday >= np.array([5, 6])) - np.array([2 / 7, 1 / 7]))
     yield Group("season", _harmonics(day / _YEAR_DAYS, _ANNUAL_HARMONICS))
-    yield Group("season", _harmonics(day / _ORBIT_DAYS, _ORBIT_HARMONICS))
+    if orbit:
+        yield Group("season", _harmonics(day / _ORBIT_DAYS, _ORBIT_HARMONICS))
 
 
 def _harmonics(cycles: Floats, sizes: tuple[float, ...]) -> Floats:
