@@ -15,8 +15,10 @@ from no2splash.prepare.baseline import decayed_sum
 LEVELS = (80, 95)
 _TAILS = (1 - np.array(LEVELS) / 100) / 2
 _SHARES = np.union1d(np.arange(1, 200, 2) / 200, np.round([*_TAILS, *(1 - _TAILS)], 6))
-_VOLATILITY_HALF_LIFE_DAYS = 14.0
-_VOLATILITY_PRIOR_DAYS = 4.0
+_HALF_LIFE_DAYS = 10.0
+_PRIOR_DAYS = 1.0
+_REGION_SHARE = 0.7
+_MISS_FEEDBACK = 2.0
 # In units of the mean squared error: one plume must not widen a month of intervals.
 _LARGEST_SURPRISE = 16.0
 _MIN_DAYS = 3
@@ -78,19 +80,29 @@ class Calibration:
 
 
 def _volatility(errors: Floats, spread: Floats, held_out: int) -> Floats:
-    """How large recent one-day errors were, half by the cell's own and half by the region's."""
+    """(row, cell): how large recent one-day errors were, in the cell and over the region."""
     with np.errstate(divide="ignore", invalid="ignore"):
         surprise = (errors / spread) ** 2
         surprise /= mean_of_finite(surprise[:held_out], None)
     seen = np.isfinite(surprise)
     surprise = np.where(seen, np.minimum(surprise, _LARGEST_SURPRISE), 0.0)
-    total = decayed_sum(surprise, _VOLATILITY_HALF_LIFE_DAYS) + _VOLATILITY_PRIOR_DAYS
-    weight = decayed_sum(seen.astype(float), _VOLATILITY_HALF_LIFE_DAYS) + _VOLATILITY_PRIOR_DAYS
+    total = decayed_sum(surprise, _HALF_LIFE_DAYS) + _PRIOR_DAYS
+    weight = decayed_sum(seen.astype(float), _HALF_LIFE_DAYS) + _PRIOR_DAYS
     modelled = np.isfinite(spread[:held_out]).any(axis=0)
-    with np.errstate(invalid="ignore"):
-        region = total[:, modelled].sum(axis=1) / weight[:, modelled].sum(axis=1)
-    variance = (total / weight + region[:, None]) / 2
-    return np.sqrt(np.vstack([np.ones(errors.shape[1]), variance]))
+    variance = np.ones((len(errors) + 1, errors.shape[1]))
+    if not seen[:held_out].any():
+        return variance
+    region_weight = weight[:, modelled].sum(axis=1, keepdims=True)
+    region = total[:, modelled].sum(axis=1, keepdims=True) / region_weight
+    variance[1:] = _REGION_SHARE * region + (1 - _REGION_SHARE) * total / weight
+
+    # In a new season the errors change shape as well as size, so the recent misses count too.
+    surprise /= variance[:-1]
+    bound = np.quantile(surprise[:held_out][seen[:held_out]], LEVELS[0] / 100)
+    excess = (surprise > bound).sum(axis=1) - 2 * _TAILS[0] * seen.sum(axis=1)
+    feedback = _MISS_FEEDBACK * decayed_sum(excess[:, None], _HALF_LIFE_DAYS) / region_weight
+    variance[1:] *= np.exp(2 * feedback)
+    return np.sqrt(variance)
 
 
 def _percentiles(scaled: Floats) -> Floats:

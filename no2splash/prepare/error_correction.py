@@ -10,8 +10,8 @@ _BIAS_SHARE = 0.8
 _BIAS_PRIOR_DAYS = 10
 _LARGEST_CORRECTION = 0.2
 _LAGS = (1, 2)
-_LAG_PRIOR_DAYS = 100
-_LAG_MIN_T = 1.3
+_LAG_PRIOR_SD = 0.07
+_LAG_PRIOR_DAYS = 30
 _CLOUDY_DAY_SHARE = 0.2
 
 
@@ -19,7 +19,7 @@ def correction_factors(forecasts: Floats, values: Floats) -> Floats:
     """(step, row, 1), for forecasts whose row r is of `values[r + step]`, from the days before r.
 
     They undo the bias of recent months, as after a lockdown or in a smog season, and one day ahead
-    any clear dependence on the last two errors.
+    any dependence on the last two errors.
     """
     correction = np.zeros(forecasts.shape[:2])
     for step, by_row in enumerate(forecasts):
@@ -48,10 +48,11 @@ def _echo(excess: Floats, size: Floats) -> Floats:
     echo = np.zeros(len(size) + 1)
     for lag in _LAGS:
         earlier = np.append(np.zeros(lag), errors)[: len(echo)]
+        size_so_far = (earlier[:-1] ** 2 * size).cumsum()
         products = earlier[:-1] * excess
-        total, noise = products.cumsum(), np.hypot.accumulate(np.abs(products))
-        belief = np.maximum(1 - _ratio(_LAG_MIN_T * noise, np.abs(total)) ** 2, 0.0)
-        slope = _ratio(total, (earlier[:-1] ** 2 * size).cumsum())
+        slope = _ratio(products.cumsum(), size_so_far)
+        standard_error = _ratio(np.hypot.accumulate(np.abs(products)), size_so_far)
+        belief = 1 / (1 + (standard_error / _LAG_PRIOR_SD) ** 2)
         echo[1:] += belief * days / (days + _LAG_PRIOR_DAYS) * slope * earlier[1:]
     return echo
 
