@@ -14,6 +14,7 @@ nav:
       - Use your own weather: how-to/weather-files.md
       - Use the weather: how-to/weather.md
       - Forecast every day: how-to/daily-run.md
+      - Add your own forecaster: how-to/own-forecaster.md
       - Add an input format: how-to/add-a-format.md
   - Reference:
       - Python: reference/python.md

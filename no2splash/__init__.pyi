@@ -6,7 +6,9 @@ from .errors import NotEnoughDataError as NotEnoughDataError
 from .forecasters.history import History as History
 from .forecasters.interface import Forecaster as Forecaster
 from .forecasters.interface import Prediction as Prediction
+from .forecasters.regressor import Regressor as Regressor
 from .forecasting.backtest import backtest as backtest
+from .forecasting.contract import check_forecaster as check_forecaster
 from .forecasting.forecast import forecast as forecast
 from .forecasting.forecast import open_forecast as open_forecast
 from .forecasting.forecast import save_forecast as save_forecast
