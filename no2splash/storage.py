@@ -46,6 +46,8 @@ _COORDINATE_ATTRS = {
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
 _WRITER = re.compile(r"\.partial-(?P<host>\w{8})\.(?P<pid>\d{1,9})\.")
 _LONGEST_WRITE_SECONDS = 24 * 3600
+_own_marks: set[Path] = set()
+"""A command may read the folder that it is writing, and needs no warning of itself."""
 # Spreadsheets in many countries also start a new cell at a semicolon, a tab or a line break.
 _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA_AHEAD = r"(?=[ '\"]*[=+\-@])"
@@ -118,12 +120,15 @@ def writing_results(folder: PathLike, command: str) -> Iterator[None]:
         "different runs. If it was interrupted, run it again.\n",
     )
     before = _file_versions(mark.parent)
+    _own_marks.add(mark.absolute())
     try:
         yield
     except BaseException:
         if not was_marked and _file_versions(mark.parent) == before:
             mark.unlink(missing_ok=True)
         raise
+    finally:
+        _own_marks.discard(mark.absolute())
     mark.unlink(missing_ok=True)
 
 
@@ -134,6 +139,8 @@ def _file_versions(folder: Path) -> dict[str, int]:
 def warn_if_unfinished(folder: Path) -> None:
     """Warn the reader of a folder that `writing_results` left marked."""
     for mark in sorted(folder.glob("UNFINISHED-*.txt")):
+        if mark.absolute() in _own_marks:
+            continue
         command = mark.stem.removeprefix("UNFINISHED-")
         warnings.warn(
             f"{folder} may hold files of different runs, as `no2splash {command}` did not finish "

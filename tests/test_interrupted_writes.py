@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 
 import pandas as pd
 import pytest
@@ -46,6 +47,8 @@ def test_a_kill_during_a_save_leaves_no_mixed_folder_and_the_next_save_tidies_up
 
     with storage.writing_results(out, "backtest"):
         newer.save(out)
+        with warnings.catch_warnings(action="error", category=ns.DataWarning):
+            ns.open_backtest(out)
     assert names(out) == ["backtest.nc", "scores.csv"]
     assert set(pd.read_csv(out / "scores.csv")["model"]) == {"const", "persistence"}
 

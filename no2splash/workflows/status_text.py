@@ -78,7 +78,8 @@ def _failure_lines(failures: list[dict[str, Any]]) -> list[tuple[str, str]]:
         lines.append(("Failed", failure["granule"]))
         lines.append(("", f"{failure['cause']} (attempts: {failure['attempts']})"))
     if len(failures) > _FAILURES_SHOWN:
-        lines.append(("", f"and {len(failures) - _FAILURES_SHOWN} earlier; --json lists them all"))
+        more = len(failures) - _FAILURES_SHOWN
+        lines.append(("", f"and {more} earlier; `no2splash status --json` lists them all"))
     return lines
 
 
