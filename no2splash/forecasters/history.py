@@ -89,7 +89,8 @@ class History:
 
         def cut(array: Floats) -> Floats:
             by_cell = array.shape[-1] == len(self.coords)
-            return np.ascontiguousarray(array[days][..., cells] if by_cell else array[days])
+            # A copy, since a view would still lead to the later days.
+            return (array[days][..., cells] if by_cell else array[days]).copy()
 
         return replace(
             self,

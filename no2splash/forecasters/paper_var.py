@@ -89,7 +89,7 @@ class _FittedPaperVar(BatchFitted):
 
     def _predict(self, history: History, rows: Integers) -> Prediction:
         window, imputation = self.window, self.window.imputation
-        level = imputation.level[rows[0] - 1] - window.mean
+        level = imputation.level[min(rows[0], len(imputation.level)) - 1] - window.mean
         origins = history.values[rows - 1] - window.mean
         states = [condition(level, imputation.covariance, day) for day in origins]
         anomalies = self._weather_effect(window.weather_ahead(history, rows))

@@ -73,10 +73,15 @@ def least_squares_fit(model: Model, sample: Sample, moments: Floats, free: list[
     """Regress column i of the moments on the columns `free[i]`; the shortest solution if many."""
     cells = len(free)
     coefficients = np.zeros((cells, moments.shape[1] // cells, cells))
+    by_column, rows = np.asfortranarray(moments), len(moments)
     for i, columns in enumerate(free):
-        coefficients[i].reshape(-1)[columns] = linalg.lstsq(
-            moments[:, columns], moments[:, i], _RANK_TOLERANCE, lapack_driver="gelsy"
-        )[0]
+        size = len(columns)
+        # LAPACK itself, since scipy's checks cost more than so small a regression.
+        right = np.append(by_column[:, i], np.zeros(max(size - rows, 0)))
+        solution = linalg.lapack.dgelsy(
+            by_column[:, columns], right, np.zeros(size, np.int32), _RANK_TOLERANCE, 8 * size + 8
+        )[1]
+        coefficients[i].reshape(-1)[columns] = solution[:size]
     beta = coefficients[:, 2:].sum(axis=2) * sample.beta_units
     return Fit(model, coefficients[:, 0].copy(), coefficients[:, 1].copy(), beta, sample.last)
 

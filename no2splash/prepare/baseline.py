@@ -5,13 +5,14 @@ daily mean of the standardised cells, and once more for each cell's departure fr
 effect that the window does not show clearly is left out, so noise gets the plain mean.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import chdtri
 
 from no2splash.arrays import Floats, Integers
+from no2splash.jit import kernel
 
 HALF_LIVES_DAYS = (7.0, 14.0, 28.0, 56.0, 112.0)
 MIN_DAYS_FOR_ANNUAL = 540
@@ -70,10 +71,16 @@ def fit_baseline(values: Floats, window: int, horizon: int) -> Baseline:
 
 def decayed_sum(values: Floats, half_life: float) -> Floats:
     """The running sum along the first axis, with older rows fading."""
-    # A bidiagonal solve. scipy.signal has the same as a filter, but takes a second to import.
-    bands = np.full((2, len(values)), -(0.5 ** (1 / half_life)), order="F")
-    summed = lapack.dtbtrs(bands, values.reshape(len(values), -1), uplo="L", diag="U")[0]
-    return np.ascontiguousarray(summed).reshape(values.shape)
+    summed = np.array(values, float, order="C")
+    _accumulate(summed.reshape(len(summed), math.prod(summed.shape[1:])), 0.5 ** (1 / half_life))
+    return summed
+
+
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def _accumulate(rows: Floats, share: float) -> None:
+    for day in range(1, rows.shape[0]):
+        for column in range(rows.shape[1]):
+            rows[day, column] += share * rows[day - 1, column]
 
 
 def moving_average(values: Floats, weights: Floats, half_life: float) -> Floats:
