@@ -49,7 +49,7 @@ def configure(folder, services, **tables):
     base = {
         "grid": {"bbox": BBOX, "shape": "2x3"},
         "granules": {"start": str(FIRST)},
-        "forecast": {"horizon": 2},
+        "forecast": {"horizon": 2, "model": "level"},
         "weather": services.weather_urls,
         "sources": {**services.urls, "retries": 1},
     }

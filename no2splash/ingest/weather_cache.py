@@ -118,6 +118,9 @@ class WeatherCache:
             try:
                 weather = self.client.fetch(url, keys, first, last, leads)
             except SourceError as error:
+                if error.status == httpx.codes.BAD_REQUEST and len(keys) < len(self.keys):
+                    self.refused |= dict.fromkeys(keys, str(error))  # The other series came.
+                    continue
                 self._rate_limited = error.status == httpx.codes.TOO_MANY_REQUESTS
                 self.problems.append(f"Open-Meteo's {service} failed: {error}")
                 return False

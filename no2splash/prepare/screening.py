@@ -94,7 +94,7 @@ def _mistyped_last_date(observed: Booleans, wording: "_Wording") -> str | None:
 
 def _fills_a_hole(observed: Booleans, dates: pd.DatetimeIndex, day: int) -> bool:
     year_before = (dates[day] - pd.DateOffset(years=1) - dates[0]).days
-    seen = observed[:day, observed[day]].any(axis=1)
+    seen = observed[:day, observed[day]].sum(axis=1) > 0
     # Under clouds a missing day is no clue.
     dense = seen.any() and seen[: np.flatnonzero(seen)[-1] + 1].mean() >= _DENSE
     return bool(year_before >= 0 and dense and not seen[year_before])

@@ -15,7 +15,7 @@ from no2splash.workflows.config import load_config
 from no2splash.workflows.period import last_day
 from no2splash.workflows.probes import Finding, Probes
 
-SEARCH_S, READ_S, TOTAL_S = 18.0, 48.0, 52.0
+SEARCH_S, READ_S, TOTAL_S = 16.0, 44.0, 50.0
 """Seconds from the start by which the searches, the reads and everything must have ended."""
 
 

@@ -65,7 +65,8 @@ start = {start}
 # splash, splash-0.5, splash-1, pvar, gmwy, level, const or persistence.
 #model = "splash"
 # Days to forecast, 1 to 7. In the morning, day 1 is today and day 2 is tomorrow.
-#horizon = 3
+# With weather, day 5 is still worth showing.
+{horizon}
 # Days of history to fit. Without it, up to three years.
 #window = 730
 # "operational", or "paper" for the published recipe.
@@ -182,6 +183,7 @@ def init_config(
         start=end - timedelta(DEFAULT_DAYS - 1),
         end=end,
         title=title,
+        horizon="horizon = 5" if weather else "#horizon = 3",
         off="" if weather else "#",
         variables=json.dumps(DEFAULT_VARIABLES),
         model=DEFAULT_MODEL,

@@ -55,7 +55,7 @@ def update_weather(settings: Config, panel: xr.Dataset, last: date, today: date)
         if since < last:
             cache.update_leads(max(since, first), last, horizon)
     finally:
-        cache.save()
+        _save(cache)
     return cache
 
 
@@ -80,7 +80,7 @@ def weather_for_forecast(
     last = origin + timedelta(horizon)
     if replay := origin < cache.today:
         cache.update_leads(origin + timedelta(1), last, horizon)
-        cache.save()
+        _save(cache)
     values = cache.values(days[0], last)[:, : horizon + 1].copy()
     for lead in range(1, horizon + 1):
         day = len(days) - 1 + lead
@@ -112,6 +112,11 @@ def weather_for_forecast(
     if not replay and (age := cache.forecast_age()):
         problems.append(f"The weather forecast is that of {cache.today - timedelta(age)}.")
     return ForecastWeather(exog, problems)
+
+
+def _save(cache: WeatherCache) -> None:
+    with unless_open(cache.path):
+        cache.save()
 
 
 def _on_cells(

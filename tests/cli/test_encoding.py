@@ -12,7 +12,7 @@ def test_a_run_prints_its_forecast_in_any_encoding(
     services, history, tmp_path, reports, monkeypatch, encoding, unit
 ):
     services.publish_all(history[:9])
-    config = town.configure(tmp_path / "Łódź 東京", services, forecast={"model": "level"})
+    config = town.configure(tmp_path / "Łódź 東京", services)
     console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
     monkeypatch.setattr(sys, "stdout", console)
     with pytest.raises(SystemExit) as stopped:

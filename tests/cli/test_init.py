@@ -27,7 +27,7 @@ def test_a_city_gives_the_box_the_title_and_the_weather(cli, tmp_path):
     config = load_config(tmp_path)
     assert config.gridding.grid.bbox == pytest.approx((-64.6, -31.8, -63.7, -31.0))
     assert (config.report.title, config.weather.model) == ("Córdoba", "ecmwf_ifs")
-    assert "wind" in config.weather.variables
+    assert "wind" in config.weather.variables and config.forecast.horizon == 5
 
 
 def test_the_weather_can_be_left_off(cli, tmp_path):

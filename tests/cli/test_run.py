@@ -91,6 +91,7 @@ def test_a_fallback_and_a_processor_step_in_the_window_are_told(
     cli, services, history, tmp_path, reports
 ):
     services.publish_all([*history[:5], town.granule(tmp_path, 5, version=(2, 7, 1))])
-    done = cli("run", town.configure(tmp_path, services), "--date", town.day(5), "--workers", 1)
+    config = town.configure(tmp_path, services, forecast={"model": "splash"})
+    done = cli("run", config, "--date", town.day(5), "--workers", 1)
     assert "Fell back from splash" in done.out and "between 2.4.0 and 2.7.1" in done.out
     assert "nan" not in done.out and "up to date" in done.err

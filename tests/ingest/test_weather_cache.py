@@ -89,6 +89,12 @@ def test_a_new_variable_is_fetched_alone_and_another_model_overwrites_nothing(se
     assert set(held(update(19, 4.0))) == {1}
 
 
+def test_a_variable_that_is_added_and_refused_is_no_failure_of_the_service(update):
+    update(19)
+    cache = update(19, keys=("wind_speed_10m", "unknown"))
+    assert not cache.problems and "Cannot initialize" in cache.refused["unknown"]
+
+
 def test_a_damaged_cache_is_fetched_again(update):
     update(19).path.write_bytes(b"damaged")
     with pytest.warns(DataWarning, match="is damaged"):

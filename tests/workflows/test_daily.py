@@ -15,7 +15,7 @@ from no2splash.workflows.daily import run_daily
 from no2splash.workflows.ingestion import ingest_granules
 from testbed import town
 
-WIND = {"variables": ["wind_speed_10m"]}
+WITH_WIND = {"weather": {"variables": ["wind_speed_10m"]}, "forecast": {"model": "background"}}
 
 
 def run(config, number=None):
@@ -40,7 +40,7 @@ def test_thirty_replayed_days_end_as_one_ingest_of_the_final_files(services, tmp
             # The mirror is three days behind the catalogue with every fourth.
             arrivals += [(arrival, path, number % 4 != 0), (arrival + 3, path, True)]
         final += versions[-1:] or early
-    config = town.configure(tmp_path / "daily", services, forecast={"model": "level"})
+    config = town.configure(tmp_path / "daily", services)
     streams = set()
     for number in range(30):
         for arrival, path, mirrored in arrivals:
@@ -66,7 +66,7 @@ def test_a_replay_uses_nothing_sensed_later(services, history, tmp_path, reports
     today(69)
     services.meteo.value = lambda name, times, *_: np.sin(times.day_of_year) + len(name)
     services.publish_all(history[:61])
-    then = run(town.configure(tmp_path / "then", services, weather=WIND), 60)
+    then = run(town.configure(tmp_path / "then", services, **WITH_WIND), 60)
 
     services.publish_all(history[61:])
     services.meteo.value = lambda name, times, *_: (
@@ -74,7 +74,7 @@ def test_a_replay_uses_nothing_sensed_later(services, history, tmp_path, reports
         + len(name)
         + 99 * (times.day_of_year > 182) * ("prev" not in name)
     )
-    config = town.configure(tmp_path / "later", services, weather=WIND)
+    config = town.configure(tmp_path / "later", services, **WITH_WIND)
     run(config, 62), run(config)
     later = run(config, 60)
     xr.testing.assert_equal(later, then)
@@ -86,7 +86,8 @@ def test_a_replay_uses_nothing_sensed_later(services, history, tmp_path, reports
 def test_new_data_add_a_revision_and_the_first_issue_is_scored(
     services, history, tmp_path, reports
 ):
-    config, workspace = town.configure(tmp_path, services), tmp_path / "workspace"
+    config = town.configure(tmp_path, services, forecast={"model": "persistence"})
+    workspace = tmp_path / "workspace"
     services.publish_all(history[:9])
     first = run(config, 9)
     before = town.snapshot(workspace / "forecasts")
@@ -133,7 +134,7 @@ def test_clouds_are_not_staleness(services, history, tmp_path, reports):
 
 def test_a_run_searches_only_what_can_still_change(services, history, tmp_path, reports):
     services.publish_all(history)
-    config = town.configure(tmp_path, services, forecast={"model": "level"})
+    config = town.configure(tmp_path, services)
     ingest_granules(config, start=town.day(20), end=town.day(68), workers=1)
     services.catalogue.requests.clear()
     with pytest.warns(DataWarning, match="begins on 2024-05-21, although `start` is 2024-05-01"):
@@ -147,7 +148,7 @@ def test_the_threshold_and_the_screening_are_set_in_the_configuration(
 ):
     noon = datetime.combine(town.day(40), time(12, 50))
     services.publish_all([*history[:40], write_granule(tmp_path, noon, tilted_swath(10, 50), 9e-3)])
-    settings = {"model": "level", "threshold": 60}
+    settings = {"threshold": 60}
     with pytest.warns(DataWarning, match="Screening"):
         screened = run(town.configure(tmp_path, services, forecast=settings), 40)
     with pytest.warns(DataWarning, match="adds a revision"):
@@ -160,7 +161,7 @@ def test_an_ingest_that_outlasts_the_day_is_no_replay(services, history, tmp_pat
     today(9)
     services.publish_all(history[:10])
     services.catalogue.faults = [lambda reply: today(10) or reply]
-    issued = run(town.configure(tmp_path, services, forecast={"model": "level"}))
+    issued = run(town.configure(tmp_path, services))
     assert issued.origin == "2024-05-10" and "replayed" not in issued.attrs
 
 

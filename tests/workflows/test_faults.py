@@ -25,7 +25,7 @@ def config(services, history, ingested, tmp_path, today, reports):
     today(69)
     shutil.copytree(ingested, tmp_path / "workspace")
     services.publish_all(history[39:])
-    return town.configure(tmp_path, services, weather=WEATHER, forecast={"model": "level"})
+    return town.configure(tmp_path, services, weather=WEATHER)
 
 
 @pytest.fixture(scope="module")
@@ -149,7 +149,8 @@ def test_files_that_are_open_elsewhere(run, config, today, monkeypatch):
     run()
     workspace, replace, rename = config.with_name("workspace"), Path.replace, Path.rename
     names = ("track_record.csv", "panel.nc", "weather.nc", "latest/forecast.csv")
-    locked = {workspace / name: (workspace / name).read_bytes() for name in names}
+    paths = [*(workspace / name for name in names), *workspace.glob("weather_cache/*")]
+    locked = {path: path.read_bytes() for path in paths}
     refusals = [PermissionError(13, "Access is denied")]
 
     def refusing(path, target):

@@ -29,7 +29,7 @@ def config(services, history, level2, tmp_path, today):
     today(DAYS - 1)
     for path, values in zip(history, level2.values, strict=False):
         services.publish_geotiffs(services.publish(path), *tiffs(values))
-    return town.configure(tmp_path, services, forecast={"model": "level"})
+    return town.configure(tmp_path, services)
 
 
 def tiffs(values):
@@ -78,8 +78,8 @@ def test_other_names_are_found_by_listing_and_the_rest_falls_back(
     other = town.name_of(town.granule(config.parent, 1, "RPRO"))
     services.publish_geotiffs(other, *tiffs(level2.values[1]), suffixes=("_NO2.tif", "_qa.tif"))
     services.publish_geotiffs(town.name_of(history[2]), b"damaged", b"damaged")
-    town.configure(config.parent, services, granules={"quick": True}, forecast={"model": "level"})
-    run_daily(config, workers=1)
+    town.configure(config.parent, services, granules={"quick": True})
+    run_daily(config, workers=2)
     assert origins(reports[0]["panel"])[:5] == ["geotiff"] * 2 + ["level2"] * 2 + ["geotiff"]
 
 
