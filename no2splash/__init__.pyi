@@ -8,7 +8,9 @@ from .forecasters.interface import Forecaster as Forecaster
 from .forecasters.interface import Prediction as Prediction
 from .forecasters.regressor import Regressor as Regressor
 from .forecasting.backtest import backtest as backtest
+from .forecasting.change import change as change
 from .forecasting.contract import check_forecaster as check_forecaster
+from .forecasting.fill import fill as fill
 from .forecasting.forecast import forecast as forecast
 from .forecasting.forecast import open_forecast as open_forecast
 from .forecasting.forecast import save_forecast as save_forecast
@@ -24,6 +26,7 @@ from .models.naive import Persistence as Persistence
 from .models.pvar import Pvar as Pvar
 from .models.splash import Splash as Splash
 from .outputs import plot as plot
+from .outputs.district_intervals import district_changes as district_changes
 from .outputs.districts import district_means as district_means
 from .outputs.exports import export as export
 from .outputs.links import interactions as interactions

@@ -17,7 +17,8 @@ from no2splash.errors import InputError, No2SplashError
 from no2splash.progress import stderr
 
 _COMMANDS = (
-    "demo regrid import_ backtest forecast export init check ingest run status weather simulate"
+    "demo regrid import_ backtest forecast fill change export "
+    "init check ingest run status weather simulate"
 )
 
 app = typer.Typer(

@@ -12,7 +12,7 @@ def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="SOURCE", help="The file or folder of a forecast, backtest or panel."
+            metavar="SOURCE", help="The file or folder of a forecast, backtest, panel or change."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .tif, .csv, .gpkg or .geojson.")],
@@ -20,7 +20,7 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="What a .tif holds: no2, usual, chance_high, or a bound like upper_95.",
+            help="What a .tif holds: no2, usual, chance_high, filled, or a bound like upper_95.",
         ),
     ] = "no2",
     districts: Annotated[
@@ -32,13 +32,18 @@ def command(
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose links, from a backtest of several.")
     ] = None,
+    period: Annotated[
+        str | None,
+        typer.Option(metavar="week|month", help="Means of a filled panel, with intervals."),
+    ] = None,
 ) -> None:
-    """Export a forecast, panel or links for GIS and spreadsheets.
+    """Export a forecast, panel, change or links for GIS and spreadsheets.
 
     \b
     Examples:
       no2splash export out --out no2.tif
       no2splash export out --out boroughs.csv --districts boroughs.gpkg
+      no2splash export filled.nc --out months.csv --period month
     """
     from no2splash.outputs.exports import export
     from no2splash.panel import as_panel
@@ -47,11 +52,12 @@ def command(
     if source.is_dir():
         # A backtest's links come with their stability over windows, so they go first.
         names = ["backtest.nc", "forecast.nc"] if interactions else ["forecast.nc", "panel.nc"]
-        found = [source / name for name in [*names, "backtest.nc"] if (source / name).is_file()]
+        others = ["change.nc", "backtest.nc"]
+        found = [source / name for name in [*names, *others] if (source / name).is_file()]
         if not found:
             raise InputError(
                 f"{source} holds neither {names[0]} nor {names[1]}. Give the --out folder of "
-                "`no2splash forecast` or `backtest`, or a panel file."
+                "`no2splash forecast`, `backtest` or `change`, or a panel file."
             )
         source = found[0]
     if districts is not None and out.resolve() == districts.resolve():
@@ -60,6 +66,12 @@ def command(
     if "observed" not in data:
         data = as_panel(data, str(source))
     export(
-        data, out, variable=variable, districts=districts, interactions=interactions, model=model
+        data,
+        out,
+        variable=variable,
+        districts=districts,
+        interactions=interactions,
+        model=model,
+        period=period,
     )
     print(f"Wrote {out} from {source}")

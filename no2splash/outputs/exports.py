@@ -14,8 +14,10 @@ import xarray as xr
 from no2splash import storage
 from no2splash.errors import InputError
 from no2splash.outputs import links
+from no2splash.outputs.district_intervals import district_changes, filled_district_means
 from no2splash.outputs.districts import district_means
 from no2splash.outputs.geometry import Shapes, cell_shapes, edges, is_grid, site_names
+from no2splash.outputs.period_means import period_means
 from no2splash.panel import cell_positions, flatten
 from no2splash.storage import PathLike, atomic_path, is_simulated, write_csv
 
@@ -24,7 +26,8 @@ if TYPE_CHECKING:
 
 _RASTER_SUFFIXES = (".tif", ".tiff")
 _VECTOR_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
-_TAGS = (*storage.INHERITED, "model", "origin", "notes")
+_TAGS = (*storage.INHERITED, "model", "origin", "start", "end", "notes")
+_OTHER_FIELDS = ("usual", "high", "chance_high", "filled", "share_filled")
 _UNEVENNESS = 0.01  # Of a cell; coordinates stored as float32 or rounded are not exactly even.
 
 
@@ -36,24 +39,28 @@ def export(
     districts: Shapes | None = None,
     interactions: bool = False,
     model: str | None = None,
+    period: str | None = None,
 ) -> None:
-    """Write a forecast, a panel or a model's links for a GIS or a spreadsheet.
+    """Write a forecast, a panel, a change or a model's links for a GIS or a spreadsheet.
 
     Parameters
     ----------
     result : xarray.Dataset or BacktestResult
-        A forecast or a panel; with `interactions`, a forecast or a backtest.
+        A forecast, a panel, a filled panel or a change; with `interactions`, a forecast or a
+        backtest.
     path : path
         The file to write. Its suffix sets the format: .tif, .csv, .gpkg or .geojson.
     variable : str
-        What a GeoTIFF holds: `no2`, a bound such as `upper_95`, `usual`, `high` or `chance_high`.
-        The other formats hold them all.
+        What a GeoTIFF holds: `no2`, a bound such as `upper_95`, `usual`, `high`, `chance_high`,
+        `filled` or `share_filled`. The other formats hold them all.
     districts : path or geopandas.GeoDataFrame, optional
-        Write `district_means` over these polygons instead of cells.
+        Write `district_means`, or `district_changes`, over these polygons instead of cells.
     interactions : bool
         Write the links, as lines, instead of cells.
     model : str, optional
         Whose links to take from a backtest.
+    period : {"week", "month"}, optional
+        Write a filled panel's means over weeks from Monday, or calendar months, with intervals.
 
     Returns
     -------
@@ -78,19 +85,45 @@ def export(
         raise InputError(f"{path}: `variable` chooses what a .tif holds. Leave it out here.")
     if model is not None and not interactions:
         raise InputError("`model` chooses whose interactions to export. Add `interactions=True`.")
+    if period is not None:
+        data = period_means(data, period)
     if interactions:
         _write_table(links.interactions(data, model), data, path)
+    elif "region_change" in data and districts is not None:
+        _write_table(district_changes(data, districts), data, path)
+    elif "region_change" in data:
+        _write_change(data, "change" if variable == "no2" else variable, path)
     elif "no2" not in data:
         raise InputError(
             "A backtest holds no forecast of the days ahead. Add `interactions=True` to export its "
             "links, or run `no2splash forecast` first."
         )
+    elif districts is not None and ("filled" in data or "share_filled" in data):
+        _write_table(filled_district_means(data, districts, _fields(data)), data, path)
     elif districts is not None:
         _write_table(district_means(data, districts), data, path)
     elif raster:
         _write_geotiff(data, variable, path)
     else:
         _write_table(_cell_table(data, with_shapes=suffix != ".csv"), data, path)
+
+
+def _write_change(result: xr.Dataset, variable: str, path: Path) -> None:
+    """As one map, under the period's first day."""
+    first = result["time"][:1]
+    maps = result[["change", "lower", "upper"]].expand_dims(time=first)
+    data = result.drop_dims(["time", "past", "period"]).assign(maps)
+    if path.suffix.lower() in _RASTER_SUFFIXES:
+        _write_geotiff(data, variable, path)
+        return
+    table = _cell_table(data, with_shapes=path.suffix.lower() != ".csv").drop(columns="units")
+    table = table.rename(columns={"date": "start"})
+    table.insert(1, "end", result.attrs["end"])
+    _write_table(table, data, path)
+
+
+def _main_variable(data: xr.Dataset) -> str:
+    return "no2" if "no2" in data else "change"
 
 
 def _fits_geotiff(data: xr.Dataset) -> bool:
@@ -102,11 +135,11 @@ def _fits_geotiff(data: xr.Dataset) -> bool:
 
 
 def _fields(data: xr.Dataset) -> dict[str, xr.DataArray]:
-    fields = {"no2": data["no2"]}
+    fields = {_main_variable(data): data[_main_variable(data)]}
     if "lower" in data:
         for level in data["level"].to_numpy():
             fields |= {f"{end}_{level:g}": data[end].sel(level=level) for end in ("lower", "upper")}
-    return fields | {name: data[name] for name in ("usual", "high", "chance_high") if name in data}
+    return fields | {name: data[name] for name in _OTHER_FIELDS if name in data}
 
 
 def _days(data: xr.Dataset) -> pd.Index:
@@ -126,7 +159,7 @@ def _write_geotiff(data: xr.Dataset, variable: str, path: Path) -> None:
     values = values.astype(np.float32 if values.dtype == np.float32 else np.float64)
     lon, lat = edges(data, "lon"), edges(data, "lat")
     count, height, width = values.shape
-    origin = data[variable if variable in data else "no2"]
+    origin = data[variable if variable in data else _main_variable(data)]
     described = {key: origin.attrs.get(key) for key in ("units", "long_name")}
     tags = {key: data.attrs.get(key) for key in _TAGS} | described
     # Built in memory because GDAL only logs a full disk, and would leave a short file behind.
@@ -163,10 +196,13 @@ def _cell_table(data: xr.Dataset, *, with_shapes: bool) -> pd.DataFrame:
         table["site"] = np.array(site_names(data))[cell]
     table["lat"], table["lon"] = lat[cell], lon[cell]
     for name, values in _fields(data).items():
-        table[name] = flatten(values).ravel()
-    if "horizon" in data.variables:
-        table["horizon"] = data["horizon"].to_numpy()[day]
-    table["units"] = data["no2"].attrs.get("units", "")
+        table[name] = flatten(values).ravel().astype(int if values.dtype == bool else float)
+    for name in ("horizon", "days"):
+        if name in data.variables and data[name].dims == ("time",):
+            table[name] = data[name].to_numpy()[day]
+    if "region_change" in data:
+        table["days"] = flatten(data["days"]).astype(int)
+    table["units"] = data[_main_variable(data)].attrs.get("units", "")
     if with_shapes:
         return gpd.GeoDataFrame(table, geometry=cell_shapes(data)[cell], crs=4326)
     return table
