@@ -119,7 +119,7 @@ def test_it_names_new_weather_and_processor_changes():
     assert "processor changed in July 2021" in notes
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (3, 4), (18, 24)])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 4), (22, 24)])
 def test_one_site_several_and_tiles_of_them(shape):
     panel = as_sites(cut(town(100, *shape), 0.3, "2022-03-20", "2022-04-12"))
     found = ns.change(panel, datetime.date(2022, 3, 20), np.datetime64("2022-04-12"), workers=1)

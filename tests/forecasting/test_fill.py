@@ -19,7 +19,10 @@ def truth():
 
 @pytest.fixture(scope="module")
 def cloudy(truth):
-    return with_values(truth, clouded(truth["no2"].values, 0.5))
+    """Overcast spells, and scattered clouds on half of the other days."""
+    values, random = clouded(truth["no2"].values, 0.3), np.random.default_rng(1)
+    scattered = (random.random(values.shape) < 0.6) & (random.random((len(values), 1, 1)) < 0.5)
+    return with_values(truth, np.where(scattered, np.nan, values))
 
 
 @pytest.fixture(scope="module")
@@ -142,9 +145,9 @@ def test_units_do_not_matter_and_a_constant_panel_stays_constant():
 def test_tiles_fill_as_well_as_one_model(monkeypatch):
     truth = town(60, 18, 24, cloud=0.0)
     cloudy = with_values(truth, clouded(truth["no2"].values, 0.4))
-    tiled = ns.fill(cloudy, workers=1)
-    monkeypatch.setattr("no2splash.forecasting.tiles.DENSE_LIMIT", 1000)
     whole = ns.fill(cloudy, workers=1)
+    monkeypatch.setattr("no2splash.forecasting.tiles.DENSE_LIMIT", 200)
+    tiled = ns.fill(cloudy, workers=1)
     assert not tiled["no2"].equals(whole["no2"])
     errors = [squared_error(one["no2"], truth, one["filled"]) for one in (tiled, whole)]
     assert errors[0] < 1.15 * errors[1]
