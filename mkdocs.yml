@@ -8,6 +8,7 @@ hooks: [docs/hooks.py]
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - How-to:
       - Grid Level-2 granules: how-to/granules.md
       - Import grids and tables: how-to/importing.md

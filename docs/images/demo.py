@@ -1,19 +1,77 @@
-"""Draw demo.png from the folder that `no2splash demo` wrote: python docs/images/demo.py DIR"""
+"""Draw the manual's pictures of the demo: python docs/images/demo.py DIR
 
+DIR is the folder that `no2splash demo` wrote. The screenshots need playwright and chromium.
+"""
+
+import io
+import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from PIL import Image, ImageOps
+from playwright.sync_api import sync_playwright
 
 import no2splash as ns
 
-folder = Path(sys.argv[1])
-panel, forecast = ns.open_panel(folder / "panel.nc"), ns.open_forecast(folder / "forecast.nc")
-cells = [(lon, lat) for lon in (-0.7, -0.1, 0.5) for lat in (51.3, 51.7)]
-figure, (left, middle, right) = plt.subplots(
-    1, 3, figsize=(13, 4.5), layout="compressed", gridspec_kw={"wspace": 0.06}
-)
-ns.plot.forecast_map(forecast, ax=left)
-ns.plot.series(panel, forecast, days=28, ax=middle)
-ns.plot.interaction_arrows(ns.open_backtest(folder), cells, ax=right)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=120, bbox_inches="tight")
+SCREENS, SHARPNESS, BACKDROP = ((1180, 760), (380, 760)), 1.25, "#e8ebef"
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
+
+
+def save(image: Image.Image, name: str, colours: int) -> None:
+    few = image.convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    few.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
+
+
+def first_screen(report: Path) -> None:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        shots = []
+        for width, height in SCREENS:
+            size = {"width": width, "height": height}
+            page = browser.new_page(viewport=size, device_scale_factor=SHARPNESS)
+            page.goto(report.resolve().as_uri())
+            shots.append(ImageOps.expand(Image.open(io.BytesIO(page.screenshot())), 10, BACKDROP))
+    sheet = Image.new("RGB", (sum(shot.width for shot in shots), shots[0].height))
+    for shot, left in zip(shots, (0, shots[0].width), strict=True):
+        sheet.paste(shot, (left, 0))
+    save(sheet, "demo", 256)
+
+
+def gallery(name: str, columns: int, pictures: list[partial]) -> None:
+    rows = len(pictures) // columns
+    size, spacing = (5 * columns, 4.7 * rows), {"wspace": 0.06, "hspace": 0.06}
+    figure, axes = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", gridspec_kw=spacing
+    )
+    for draw, ax in zip(pictures, axes.flat, strict=True):
+        draw(ax=ax)
+    figure.savefig(buffer := io.BytesIO(), dpi=84, bbox_inches="tight")
+    save(Image.open(buffer), f"plots-{name}", 128)
+
+
+def main(folder: Path) -> None:
+    panel, forecast = ns.open_panel(folder / "panel.nc"), ns.open_forecast(folder)
+    result, plot = ns.open_backtest(folder), ns.plot
+    first_screen(folder / "report.html")
+    observed = [partial(draw, panel) for draw in (plot.panel_map, plot.coverage_calendar)]
+    gallery("panel", 3, [*observed, partial(plot.series, panel, forecast, days=28)])
+    layers = ("value", "difference", "chance")
+    maps = [partial(plot.forecast_map, forecast, show=show, panel=panel) for show in layers]
+    gallery("forecast", 2, [*maps, partial(plot.uncertainty_map, forecast)])
+    skill = (plot.skill_map, plot.cumulative_loss, plot.calibration, plot.chance_calibration)
+    gallery("backtest", 2, [partial(draw, result) for draw in skill])
+    links = [
+        partial(plot.wind_links, result, "west"),
+        partial(plot.interaction_directions, result, wind="west"),
+        partial(plot.interaction_arrows, result, matrix="B"),
+        partial(plot.shock_map, result, day=1),
+        partial(plot.interaction_matrix, result, matrix="B"),
+        partial(plot.interaction_stability, result, matrix="B"),
+    ]
+    gallery("links", 2, links)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

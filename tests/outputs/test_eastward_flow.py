@@ -8,6 +8,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 import no2splash as ns
+from no2splash.simulation.plumes import simulate_panel
 from tests.outputs.results import HOT_POINT, grid_panel
 
 
@@ -25,6 +26,14 @@ def test_the_fitted_arrows_point_east(forecast):
     )
     steps = [np.subtract(arrow.xy, arrow.xyann) for arrow in arrows[:24]]
     np.testing.assert_allclose(steps, [(0.2, 0)] * 24, atol=1e-9)
+
+
+def test_simulated_plumes_are_sent_down_the_wind():
+    panel, weather = simulate_panel()
+    forecast = ns.forecast(panel, exog=weather, workers=1)
+    for wind, bearing in (("west", 90), ("north", 180)):
+        strongest = ns.interactions(forecast, wind=wind).nlargest(20, "b_in_wind")
+        assert strongest["bearing"].median() == pytest.approx(bearing, abs=1)
 
 
 def test_the_fitted_lines_point_east(forecast, tmp_path):

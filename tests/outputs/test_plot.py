@@ -113,8 +113,9 @@ def test_the_thickest_arrow_points_east(result, matrix, ax):
 @pytest.mark.parametrize(("wind", "east"), [("west", 0.2), ("east", -0.2), ((-3, 0), -0.2)])
 def test_links_point_down_the_wind(wind, east, ax):
     plot.wind_links(explained_forecast(PANEL), wind, ax=ax)
-    (arrow,) = [a for a in ax.texts if getattr(a, "xyann", None) == pytest.approx(HOT_POINT)]
-    assert np.subtract(arrow.xy, arrow.xyann) == pytest.approx((east, 0))
+    (arrows,) = [item for item in ax.collections if isinstance(item, Quiver)]
+    (hot,) = np.flatnonzero(np.isclose(arrows.get_offsets(), HOT_POINT).all(axis=1))
+    assert (arrows.U[hot], arrows.V[hot]) == pytest.approx((east, 0))
     assert f"{'a west' if east > 0 else 'an east'} wind of 3 m/s" in ax.get_title("left")
 
 

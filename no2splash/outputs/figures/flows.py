@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from no2splash.arrays import Floats
@@ -84,7 +85,7 @@ def interaction_arrows(
     ax = basemap(ax, data, boundary)
     _draw_cells(ax, data)
     _close_up(ax, data, chosen, points[links.target])
-    top = _draw_arrows(ax, points, links, _THICKEST)
+    top = _draw_arrows(ax, points, links)
     mark(ax, points[chosen])
     key = [
         Line2D([], [], color=style.POSITIVE, linewidth=2, label="Positive"),
@@ -144,20 +145,31 @@ def wind_links(
     ax = basemap(ax, data, boundary)
     _draw_cells(ax, data)
     _close_up(ax, data, [central_cell(data)], np.empty((0, 2)))
-    in_view = [ax.viewLim.contains(*point) for point in points[links.source]]
-    top = _draw_arrows(ax, points, links.where(np.array(in_view, bool)), _THICKEST / 2)
-    label = f"Each {wording.place(data)}'s strongest next-day link; the thickest is {top:.2g}"
-    key = Line2D([], [], color=style.POSITIVE, linewidth=_THICKEST / 2, label=label)
+    top, start = float(links.size.max(initial=0)), points[links.source]
+    if top:
+        ax.quiver(
+            *start.T,
+            *(points[links.target] - start).T,
+            angles="xy",
+            scale_units="xy",
+            scale=1.15,  # A little short, so that arrows in a row stay apart.
+            width=0.006,
+            headwidth=4,
+            color=[to_rgba(style.POSITIVE, 0.2 + 0.8 * size / top) for size in links.size],
+            zorder=4,
+        )
+    label = f"Each {wording.place(data)}'s strongest next-day link; the darkest is {top:.2g}"
+    key = Line2D([], [], color=style.POSITIVE, linewidth=2, label=label)
     style.legend(ax, [key if top else Line2D([], [], ls="", label="No link is positive")])
     style.heading(ax, data, f"Who sends NO₂ to whom in {wind_in_text(wind)}", describe(data, model))
     return ax
 
 
-def _draw_arrows(ax: Axes, points: Floats, links: Links, thickest: float) -> float:
+def _draw_arrows(ax: Axes, points: Floats, links: Links) -> float:
     """Draw the links, the strongest on top, and return that one's size."""
     top = float(links.size.max(initial=0))
     for link in np.argsort(links.size):
-        width = max(thickest * links.size[link] / top, _THINNEST)
+        width = max(_THICKEST * links.size[link] / top, _THINNEST)
         arrow = {
             "arrowstyle": "-|>",
             "color": style.POSITIVE if links.value[link] > 0 else style.NEGATIVE,
