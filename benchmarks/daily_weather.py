@@ -3,7 +3,7 @@
 python -m benchmarks.daily_weather [--history 365] [--runs 30] [--seed 0]
 
 Everything goes through the stand-ins. The wind that a run gets is a forecast, whose error grows
-with the lead as testbed/plume_city.py assumes. No report is drawn.
+with the lead as testbed/weather_errors.py assumes. No report is drawn.
 """
 
 import argparse

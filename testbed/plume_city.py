@@ -12,24 +12,15 @@ from no2splash.simulation.granules import WIND_FILE, write_london_granules
 from no2splash.sources import overpass
 from no2splash.workflows.daily import run_daily
 from no2splash.workflows.template import init_config
+from testbed.weather_errors import with_simulated_leads
 
 LAST = date(2025, 6, 30)
-CORRELATION = np.array([1, 0.95, 0.9, 0.83, 0.74, 0.64, 0.54, 0.45])
-"""Of the forecast weather with the true one, by lead in days. These figures are assumed."""
 _UNRELATED = {
     "boundary": (900, 200),
     "temperature": (12, 4),
     "precipitation": (0.2, 0.05),
     "cloud": (60, 10),
 }
-
-
-def as_forecast(values, rng):
-    """(lead, ...) from days along the first axis: what calibrated forecasts of that skill say."""
-    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    rho = CORRELATION.reshape(-1, *[1] * values.ndim)
-    errors = rng.standard_normal((len(rho), len(values), *[1] * (values.ndim - 1)))
-    return mean + rho * (rho * (values - mean) + np.sqrt(1 - rho**2) * spread * errors)
 
 
 class PlumeCity:
@@ -42,9 +33,9 @@ class PlumeCity:
         self.folder, self.services, self.seed = folder, services, seed
         self.paths = write_london_granules(folder / "granules", history + runs, seed, LAST)
         wind = pd.read_csv(folder / "granules" / WIND_FILE, index_col=0, parse_dates=True)
-        rng = np.random.default_rng(seed)
         self.days = wind.index
-        self.wind = [as_forecast(wind[name].to_numpy(), rng) for name in ("wind_u", "wind_v")]
+        leads = with_simulated_leads(wind.rename_axis("time").to_xarray(), seed)
+        self.wind = [leads[name].to_numpy() for name in ("wind_u", "wind_v")]
         self.today = LAST - timedelta(runs)
         services.publish_all(self.paths[:history])
         services.meteo.value = self.weather
