@@ -16,7 +16,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 CHANGED_LINES = {
     "1-granules-to-panel": 'GRANULES, BBOX, SHAPE = "orbits", (-0.6, 51.2, 0.4, 51.8), (3, 4)',
     "2-backtest": 'PANEL = "sites.nc"',
-    "3-interactions": 'PANEL = "sites.nc"',
+    "3-interactions": 'PANEL, WEATHER = "sites.nc", None',
     "4-weather": 'PANEL, WEATHER = "sites.nc", "weather.csv"',
 }
 

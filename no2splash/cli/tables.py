@@ -27,8 +27,10 @@ def print_forecast(
     say(f"{wording.date(lead.day, weekday=True)}: {lead.verdict(units)}{lead.rest}", "bold")
     sure = ""
     if skill is not None:
-        doubt = "; more if the weather surprises" * skill.knew_weather
-        sure = f"Typically off by ±{rounded(skill.area_error)} {units}{doubt}."
+        sure = f"Typically off by ±{rounded(skill.area_error)} {units}"
+        if lead.values.size > 1:
+            sure += f" for the area, ±{rounded(skill.cell_error)} at one place"
+        sure += f"; {skill.doubt}." if skill.doubt else "."
     if more := f"{sure} {outlook.against_guideline(lead, forecast)}".strip():
         say(more)
     columns = {
@@ -89,14 +91,17 @@ def print_scores(result: BacktestResult, *, details: bool = False) -> None:
     """Whether the main model beat the baselines, then a row per model."""
     data, verdict = result.data, verdicts.about_backtest(result, None)
     say(f"{verdict.headline}.", "bold")
-    say(verdict.detail)
+    if details or verdict.tone == "caution":
+        say(verdict.detail)
     scores = result.scores.set_index(["loss", "horizon", "model"]).sort_index()
     models, last = wording.model_list(data), data.sizes["horizon"]
     first, absolute = (scores.loc[loss, 1].loc[models] for loss in ("squared", "absolute"))
     factor, units = wording.shown_units(data)
     columns = {
         "model": _names(data),
-        "typical\nerror": [wording.number(factor * value) for value in absolute["value"]],
+        f"error in\none {wording.place(data)}": [
+            wording.number(factor * value) for value in absolute["value"]
+        ],
     }
     rivals = _rivals(data)
     for rival in rivals:
@@ -113,8 +118,6 @@ def print_scores(result: BacktestResult, *, details: bool = False) -> None:
         * bool(rivals),
         "dim",
     )
-    if chances := verdicts.about_chances(data, wording.main_model(data), 1):
-        say(chances)
     if details:
         _print_score_details(result)
     print_notes(data, "backtest")
@@ -176,6 +179,7 @@ def _print_score_details(result: BacktestResult) -> None:
                 "cases": [f"{number:,}" for number in classes["values"]],
             }
         )
+        say(verdicts.about_chances(data, model, 1))
 
 
 def _names(data: xr.Dataset) -> list[str]:

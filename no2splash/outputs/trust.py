@@ -1,7 +1,7 @@
 """How sure: a forecast's measured error at each horizon, from the best evidence at hand."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,15 @@ class Skill:
     """Measured with the weather that came, so that a real forecast's errors are larger."""
     stand_in: str = ""
     """The model that was scored, if it is not the forecast's."""
+    lacks_weather: bool = False
+    """The day forecast lacks weather that the days scored had, so that its error is larger."""
+
+    @property
+    def doubt(self) -> str:
+        """Why this forecast may be further off than was measured. Empty without a reason."""
+        if self.lacks_weather:
+            return "more, as this day lacks a weather forecast"
+        return "more if the weather surprises" if self.knew_weather else ""
 
     @property
     def basis(self) -> str:
@@ -64,7 +73,11 @@ def skill_by_horizon(
     skills |= _from_forecast(forecast)
     if record is not None:
         skills |= _from_track_record(record, wording.shown_units(forecast)[0])
-    return {int(h): skills[h] for h in forecast["horizon"].to_numpy() if h in skills}
+    return {
+        int(horizon): replace(skills[horizon], lacks_weather=_lacks_weather(forecast, day))
+        for horizon, day in zip(forecast["horizon"].values, forecast.indexes["time"], strict=True)
+        if horizon in skills
+    }
 
 
 def chance_cases(backtest: xr.Dataset, model: str, horizon: int) -> pd.DataFrame:
@@ -173,6 +186,11 @@ def pooled(rows: pd.DataFrame, column: str) -> float:
 
 def _knew_weather(result: xr.Dataset) -> bool:
     return "perfect weather forecast" in result.attrs.get("notes", "")
+
+
+def _lacks_weather(forecast: xr.Dataset, day: pd.Timestamp) -> bool:
+    notes = forecast.attrs.get("notes", "").splitlines()
+    return any("assumes weather like" in note and f"{day:%Y-%m-%d}," in note for note in notes)
 
 
 def _past(days: object, forecast: object, observed: object) -> pd.DataFrame:

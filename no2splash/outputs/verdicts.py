@@ -104,8 +104,7 @@ def about_backtest(
         )
     elif data.attrs["reference"] not in (model, *BASELINES) and np.isfinite(row["ratio"]):
         rival = Comparison(row["ratio"], row["dm_p_value"])
-        chance = ", which may be chance" if rival.p_value >= SIGNIFICANCE else ""
-        more += f" Its error was {_against(reference_in_text(data), rival)}{chance}."
+        more += _about_reference(reference_in_text(data), rival)
     if windows.empty:
         more += f" It selected no link in {windows.empty} {among}, and was then {bare} alone."
     if windows.empty and windows.empty + windows.refused == windows.fitted:
@@ -116,6 +115,7 @@ def about_backtest(
         more += _share_of_links(scores, model, horizon)
     if windows.failed:
         more += f" It failed in {windows.failed} {among}."
+        answer = answer._replace(tone="caution")
     if forecast is not None and used != model:
         more += f" The forecast itself comes from {model_in_text(forecast, str(used))}."
     if forecast is not None and forecast.attrs["protocol"] != data.attrs["protocol"]:
@@ -132,6 +132,14 @@ def about_backtest(
             f"{weather_used(forecast)}."
         )
     return answer._replace(detail=answer.detail + more)
+
+
+def _about_reference(name: str, comparison: Comparison) -> str:
+    """The test weights days equally and the ratio values, so a gap can have a p-value near 1."""
+    if not comparison.p_value >= SIGNIFICANCE:
+        return f" Its error was {_against(name, comparison)}."
+    gap = _against(name, comparison._replace(p_value=np.nan))
+    return f" Its error was {gap}, which the test cannot tell from chance."
 
 
 def _share_of_links(scores: pd.DataFrame, model: str, horizon: int) -> str:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -248,3 +250,15 @@ def test_gaps_stay_gaps_in_the_series_and_the_calendar():
 def test_mistakes_are_explained(draw, message):
     with pytest.raises(InputError, match=message):
         draw()
+
+
+@pytest.mark.parametrize("show", ["value", "difference"])
+def test_the_numbers_of_a_narrow_colour_bar_do_not_touch(show):
+    figure = Figure((2.5, 4))
+    ax = plot.forecast_map(
+        explained_forecast(10 * PANEL), show=show, panel=10 * PANEL, ax=figure.add_subplot()
+    )
+    figure.draw_without_rendering()
+    labels = [label for label in ax.child_axes[0].get_xticklabels() if label.get_text()]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) >= 5 and all(one.x1 < other.x0 for one, other in pairwise(boxes))

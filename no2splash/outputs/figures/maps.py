@@ -66,10 +66,11 @@ def forecast_map(
     scale = _value_scale(forecast, history)
     if show == "difference":
         values = values - outlook.shown(forecast, "usual")[step]
+        title = "NO₂ forecast against usual"
         label = f"Difference from usual ({wording.shown_units(forecast)[1]})"
         scale = style.SIGNED, scales.difference_breaks(history), label
     elif show == "chance":
-        values = 100 * flatten(forecast["chance_high"])[step]
+        values, title = 100 * flatten(forecast["chance_high"])[step], "Chance of high NO₂"
         scale = style.CHANCE, scales.CHANCE_BREAKS, f"Chance of {wording.high_day(forecast)} (%)"
     ax = _map(ax, forecast, values, boundary, *scale, "No forecast")
     u, v = outlook.winds(forecast)[:, step]
@@ -204,7 +205,7 @@ def _map(
     ax = basemap(ax, data, boundary)
     drawn = paint(ax, data, values, *style.classes(cmap, breaks))
     if np.isfinite(values).any():
-        style.colour_bar(ax, drawn, label, ticks=breaks, format=lambda x, _: wording.exact(x))
+        style.colour_bar(ax, drawn, label, ticks=breaks, format=style.RoomyLabels())
     if key := gap_key(data, values, gap_label):
         style.legend(ax, key)
     return ax

@@ -18,7 +18,7 @@ from matplotlib.colors import (
     Normalize,
 )
 from matplotlib.dates import date2num, num2date
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import (
     Affine2DBase,
     Bbox,
@@ -29,6 +29,7 @@ from matplotlib.transforms import (
 from numpy.typing import NDArray
 
 from no2splash.arrays import Floats
+from no2splash.outputs import wording
 from no2splash.storage import is_simulated
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#d9dee5"
@@ -38,6 +39,7 @@ LINES = (NEGATIVE, "#e08a00", "#00876c", "#b3588f", "#56b4e9", POSITIVE, INK)
 TEXT_SIZE = 9
 _BELOW_TICKS_INCHES = 0.3
 _SHORTEST_BAR_INCHES = 2.6
+_CHARACTER_INCHES = 0.64 * TEXT_SIZE / 72
 _DATE_TICKS, _MONTHLY_FROM_DAYS = 5, 100
 
 
@@ -87,6 +89,23 @@ class RoomyTicks(MaxNLocator):
         slack = 1e-10 * (vmax - vmin)  # A tick on the edge may miss it by a rounding error.
         ticks = [x for x in super().tick_values(vmin, vmax) if vmin - slack <= x <= vmax + slack]
         return ticks if room > 1 else ticks[len(ticks) // 2 :][:1]
+
+
+class RoomyLabels(Formatter):
+    """Numbers for a colour bar's classes. Of two that would touch, the one nearer zero stays."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return wording.exact(x)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        ax, texts = cast(Axis, self.axis).axes, [self(value) for value in values]
+        inches = ax.get_xaxis_transform().transform([(x, 0) for x in values])[:, 0] / ax.figure.dpi
+        reach = _CHARACTER_INCHES * (np.array([len(text) for text in texts]) + 0.4) / 2
+        kept: list[int] = []
+        for tick in np.argsort(np.abs(values)):
+            if (np.abs(inches[kept] - inches[tick]) >= reach[kept] + reach[tick]).all():
+                kept.append(tick)
+        return [text if tick in kept else "" for tick, text in enumerate(texts)]
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 3.6)) -> Axes:
