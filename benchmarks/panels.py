@@ -1,7 +1,6 @@
 """Simulated panels with a known process, and the real panels where they are at hand."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,18 @@ from scipy.ndimage import gaussian_filter
 
 import no2splash as ns
 from benchmarks.arrays import simulated_grid
+
+REAL_PANELS = {
+    "delhi": ("regions/delhi.nc", "regions/delhi_weather.nc"),
+    "hanoi": ("regions/hanoi.nc", "regions/hanoi_weather.nc"),
+    "bangkok": ("regions/bangkok.nc", "regions/bangkok_weather.nc"),
+    "london_ground": ("london_ground/panel.nc", "london_ground/wind.csv"),
+    "bangkalan": ("bangkalan/panel.nc", None),
+    "pearl_delta": ("regions/pearl_delta.nc", None),
+    "taiwan": ("regions/taiwan.nc", None),
+    "malacca_strait": ("regions/malacca_strait.nc", None),
+}
+WINDOW_SHARE = 0.6
 
 
 class Case(NamedTuple):
@@ -55,19 +66,15 @@ def noise(days: int, rows: int, cols: int, shared: float = 0.0, seed: int = 0) -
     return 50 + 10 * (np.sqrt(1 - shared) * own + np.sqrt(shared) * common)
 
 
-def real_cases() -> Iterator[Case]:
-    """None unless NO2SPLASH_TEST_DATA names the folder."""
+def real_data() -> Path:
     if "NO2SPLASH_TEST_DATA" not in os.environ:
-        return
-    folder = Path(os.environ["NO2SPLASH_TEST_DATA"])
-    yield Case("bangkalan", ns.open_panel(folder / "bangkalan/panel.nc"), 779)
-    london = ns.open_panel(folder / "london_ground/panel.nc")
-    yield Case("london_ground", london, 648)
-    wind = ns.read_exog(folder / "london_ground/wind.csv", london)
-    yield Case("london_ground, wind", london, 648, wind)
-    table = folder / "delhi_sites/delhi_2024.csv"
-    delhi = ns.import_panel(table, variable="tropospheric_no2")
-    yield Case("delhi_sites", delhi, 292)
-    yield Case(
-        "delhi_sites, weather", delhi, 292, ns.read_exog(table, delhi, ["wind_speed", "BLH"])
-    )
+        raise SystemExit("This needs real data: set NO2SPLASH_TEST_DATA to their folder.")
+    return Path(os.environ["NO2SPLASH_TEST_DATA"])
+
+
+def real_case(name: str) -> Case:
+    """With its observed weather, where there is any."""
+    panel_file, weather_file = REAL_PANELS[name]
+    panel = ns.open_panel(real_data() / panel_file)
+    weather = ns.read_exog(real_data() / weather_file, panel) if weather_file else None
+    return Case(name, panel, int(WINDOW_SHARE * panel.sizes["time"]), weather)

@@ -1,6 +1,6 @@
 """How much default SPLASH can lose to the better of `const` and `level`.
 
-Run as `python -m benchmarks.robustness [DRAWS]`.
+Run as `python -m benchmarks.robustness [DRAWS]`, with NO2SPLASH_TEST_DATA set.
 """
 
 import sys
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import no2splash as ns
-from benchmarks.panels import Case, as_simulated_panel, clouded, diffusion, noise, real_cases
+from benchmarks.panels import Case, as_simulated_panel, clouded, diffusion, noise, real_case
 
 
 def cases(draws: int) -> Iterator[Case]:
@@ -24,11 +24,11 @@ def cases(draws: int) -> Iterator[Case]:
             for name, values in simulated.items():
                 panel = as_simulated_panel(values)
                 yield Case(f"simulated {name}, {days} days", panel, int(0.8 * days))
-    for case in real_cases():
-        if case.exog is None:
-            for first in range(0, case.panel.sizes["time"] - 119, 15):
-                cut = case.panel.isel(time=slice(first, first + 120))
-                yield Case(f"{case.name}, overlapping cuts of 120 days", cut, 96)
+    for name in ("bangkalan", "london_ground", "delhi"):
+        panel = real_case(name).panel
+        for first in range(0, panel.sizes["time"] - 119, 15):
+            cut = panel.isel(time=slice(first, first + 120))
+            yield Case(f"{name}, overlapping cuts of 120 days", cut, 96)
 
 
 def main(draws: int) -> None:

@@ -1,36 +1,64 @@
-"""Time, memory, accuracy and seams of the default forecast on large simulated grids.
+"""How the default forecast's cost grows with cells, days and workers, and whether tiles show.
 
-Run as `python -m benchmarks.scale FOLDER`. Each forecast is the real command on one process, so
-that processor time and peak memory are its own. The folder keeps the files and a picture.
+Run as `python -m benchmarks.scale FOLDER`, with NO2SPLASH_TEST_DATA set. The folder keeps the
+files and a picture of the seams.
 """
 
-import os
-import subprocess
 import sys
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 import no2splash as ns
-from benchmarks.panels import as_simulated_panel, clouded, diffusion
+from benchmarks.commands import run_command
+from benchmarks.panels import as_simulated_panel, clouded, diffusion, real_data
+from benchmarks.speed import mirrored
 from no2splash.forecasting.tiles import make_tiles
 from no2splash.simulation.designs import grid_coords
+from no2splash.simulation.plumes import simulate_wind
 
-DAYS = 730
 CLOUD_SHARE = 0.4
 
 
-def run_forecast(values: np.ndarray, folder: Path) -> tuple[np.ndarray, float, float]:
-    """Tomorrow's map, the processor seconds, and the peak memory in MB."""
-    ns.save_panel(as_simulated_panel(values), folder / "panel.nc")
-    command = ["forecast", folder / "panel.nc", "--out", folder, "--workers", "1"]
-    process = subprocess.Popen([sys.executable, "-m", "no2splash", *command], stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"The forecast in {folder} failed.")
-    forecast = ns.open_forecast(folder)["no2"].to_numpy()[0]
-    return forecast, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+def simulated(days: int, rows: int, cols: int) -> xr.Dataset:
+    return as_simulated_panel(clouded(diffusion(days, rows, cols)[0], CLOUD_SHARE))
+
+
+def seconds(panel: xr.Dataset, with_weather: bool) -> float:
+    """Processor time of a forecast that is fitted to all the days."""
+    days = panel.indexes["time"]
+    wind = simulate_wind(days.union(days.shift(1, "D")), np.random.default_rng(0))
+    began = time.process_time()
+    ns.forecast(panel, window=len(days), exog=wind if with_weather else None, workers=1)
+    return time.process_time() - began
+
+
+def print_growth(indochina: xr.Dataset) -> None:
+    large = mirrored(indochina)
+    pairs = {
+        "`indochina`, 1,000 to 10,000 cells": (large.isel(lat=slice(25), lon=slice(40)), large),
+        "`indochina`, 73 to 730 days": (indochina.isel(time=slice(-73, None)), indochina),
+        "Simulated, 1,000 to 10,000 cells": (simulated(365, 25, 40), simulated(365, 100, 100)),
+        "Simulated, 365 to 3,650 days": (simulated(365, 25, 40), simulated(3650, 25, 40)),
+    }
+    seconds(simulated(100, 4, 4), True)  # Compiling is not timed.
+    print("| Ten times the size | No weather, s | Ratio | Simulated wind, s | Ratio |")
+    print("|---" * 5 + "|")
+    for name, pair in pairs.items():
+        times = [[seconds(panel, weather) for panel in pair] for weather in (False, True)]
+        cells = [f"{small:.1f} to {big:.1f} | {big / small:.1f}" for small, big in times]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def print_workers(indochina: xr.Dataset, folder: Path) -> None:
+    ns.save_panel(mirrored(indochina), folder / "large.nc")
+    command = ("forecast", folder / "large.nc", "--out", folder, "--no-report", "--workers")
+    one, two = (run_command(*command, workers).clock_s for workers in (1, 2))
+    print(f"\n100 x 100 cells: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}")
 
 
 def seam_ratio(departure: np.ndarray) -> float:
@@ -47,33 +75,30 @@ def seam_ratio(departure: np.ndarray) -> float:
     return float(np.sqrt(squares[across].mean() / squares[~across].mean()))
 
 
-def draw(forecast: np.ndarray, expected: np.ndarray, path: Path) -> None:
+def print_seams(indochina: xr.Dataset, path: Path) -> None:
+    """Beside steps that no tile can have caused: those of the days' mean, at the same places."""
+    result = ns.forecast(indochina)
+    fields = {
+        "Mean of all days": np.log(indochina["no2"].mean("time")),
+        "Forecast": np.log(result["no2"][0]),
+        "Forecast over the mean": np.log(result["no2"][0] / indochina["no2"].mean("time")),
+    }
     figure = Figure(figsize=(13, 4), layout="constrained")
-    fields = {"True model": expected, "Forecast": forecast, "Difference": forecast - expected}
     for ax, (name, field) in zip(figure.subplots(1, 3), fields.items(), strict=True):
-        figure.colorbar(ax.imshow(field, origin="lower"), label="µmol m⁻²")
-        ax.set_title(f"{name} (simulated)")
+        figure.colorbar(ax.imshow(field, origin="lower"), label="logarithm")
+        ax.set_title(name)
+        print(f"Seam ratio, {name.lower()}: {seam_ratio(field.to_numpy()):.2f}")
     figure.savefig(path, dpi=110)
 
 
 def main(folder: Path) -> None:
-    run_forecast(diffusion(100, 4, 4)[0], folder / "compile")
-    print("| Grid | Gaps | Processor s | Peak MB | Error / true model's | Seam ratio |")
-    print("|---|---|---|---|---|---|")
-    for rows, cols, share in ((25, 40, CLOUD_SHARE), (100, 100, CLOUD_SHARE), (100, 100, 0.0)):
-        values, expected = diffusion(DAYS + 1, rows, cols)
-        place = folder / f"{rows}x{cols}-{share:.0%}"
-        forecast, seconds, megabytes = run_forecast(clouded(values[:-1], share), place)
-        departure = forecast - expected[-1]
-        # Tomorrow's shock is independent of the forecast, so the expected squared errors add.
-        ratio = 1 + np.mean(departure**2) / np.mean((values - expected) ** 2)
-        draw(forecast, expected[-1], place / "seams.png")
-        print(
-            f"| {rows} x {cols} | {share:.0%} | {seconds:.0f} | {megabytes:.0f} | {ratio:.3f} "
-            f"| {seam_ratio(departure):.2f} |",
-            flush=True,
-        )
+    warnings.simplefilter("ignore")
+    folder.mkdir(parents=True, exist_ok=True)
+    indochina = ns.open_panel(real_data() / "regions/indochina.nc")
+    print_growth(indochina)
+    print_workers(indochina, folder)
+    print_seams(indochina, folder / "seams.png")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]).resolve())
