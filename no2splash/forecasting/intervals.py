@@ -1,6 +1,6 @@
 """Intervals calibrated on errors made on days that the model was not fitted to.
 
-Floatss have a row per origin. Row r forecasts `observed[r + step]` at each horizon step, so
+Arrays have a row per origin. Row r forecasts `observed[r + step]` at each horizon step, so
 `observed[r - 1]` is the last day it may use. The first `held_out` rows lie inside the window and
 calibrate; the others get intervals.
 """

@@ -27,7 +27,8 @@ def test_it_is_dated_labelled_and_opens_as_it_was_saved(tmp_path):
 
 def test_intervals_widen_with_the_horizon_and_after_cloudy_days():
     panel = town(300, cloud=0)
-    clear = width(ns.forecast(panel, horizon=4))
+    # Both forecasts have the same observed days, and so the same recent errors.
+    clear = width(ns.forecast(panel.isel(time=slice(-3)), horizon=4))
     assert clear[0] < 0.9 * clear[3]
     values = panel["no2"].to_numpy().copy()
     values[-3:] = np.nan

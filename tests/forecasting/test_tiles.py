@@ -26,11 +26,14 @@ def test_tiles_are_small_and_every_usable_cell_is_in_one_core(layout, cells):
 
 
 def test_a_tiled_forecast_is_close_to_the_true_model_without_seams():
-    values, expected = diffusion(501, 20, 27)
-    forecast = ns.forecast(as_simulated_panel(values[:-1]), workers=1)
-    departure = forecast["no2"].to_numpy()[0] - expected[-1]
-    assert np.mean(departure**2) < 0.05 * np.mean((values - expected) ** 2)
-    assert seam_ratio(departure) < 1.2
+    seams = []
+    for seed in range(3):  # One map has so few seams that its ratio varies by 0.15.
+        values, expected = diffusion(501, 20, 27, seed)
+        forecast = ns.forecast(as_simulated_panel(values[:-1]), workers=1)
+        departure = forecast["no2"].to_numpy()[0] - expected[-1]
+        assert np.mean(departure**2) < 0.05 * np.mean((values - expected) ** 2)
+        seams.append(seam_ratio(departure))
+    assert np.mean(seams) < 1.2
     steps = np.subtract(np.divmod(forecast["target"].values, 27), np.divmod(forecast["source"], 27))
     assert np.abs(steps).max() == 1
     assert len(np.unique(forecast["target"])) == 540
