@@ -262,3 +262,12 @@ def test_the_numbers_of_a_narrow_colour_bar_do_not_touch(show):
     labels = [label for label in ax.child_axes[0].get_xticklabels() if label.get_text()]
     boxes = [label.get_window_extent() for label in labels]
     assert len(boxes) >= 5 and all(one.x1 < other.x0 for one, other in pairwise(boxes))
+
+
+def test_the_darkest_wind_link_survives_rounding(ax):
+    strongest = next(x for x in np.arange(1, 100) / 100 if 0.2 + 0.8 * x / x > 1)
+    forecast = explained_forecast(PANEL)
+    forecast["b"] = (strongest * (forecast["b"] > 0)).astype(float)
+    plot.wind_links(forecast, (0, 0), ax=ax)
+    (arrows,) = [item for item in ax.collections if isinstance(item, Quiver)]
+    assert arrows.get_facecolor()[:, 3].max() == 1

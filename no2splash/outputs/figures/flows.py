@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from no2splash.arrays import Floats
@@ -155,7 +155,7 @@ def wind_links(
             scale=1.15,  # A little short, so that arrows in a row stay apart.
             width=0.006,
             headwidth=4,
-            color=[to_rgba(style.POSITIVE, 0.2 + 0.8 * size / top) for size in links.size],
+            color=to_rgba_array(style.POSITIVE, np.interp(links.size, (0, top), (0.2, 1))),
             zorder=4,
         )
     label = f"Each {wording.place(data)}'s strongest next-day link; the darkest is {top:.2g}"
