@@ -28,7 +28,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS.split():
-    app.command(_name.rstrip("_"))(import_module(f"no2splash.cli.{_name}").command)
+    _command = import_module(f"no2splash.cli.{_name}").command
+    # Left to itself, the list of commands cuts a long summary short.
+    app.command(_name.rstrip("_"), short_help=_command.__doc__.partition("\n")[0])(_command)
 
 
 def _print_version(asked: bool) -> None:

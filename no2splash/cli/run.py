@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from no2splash.cli.options import Scheduler, Workers
+from no2splash.cli.options import Details, Scheduler, Workers
 from no2splash.cli.status import Config
 
 
@@ -15,6 +15,7 @@ def command(
         str | None,
         typer.Option("--date", metavar="DATE", help="Replay this day, using nothing sensed later."),
     ] = None,
+    details: Details = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -33,5 +34,6 @@ def command(
 
     issued = run_daily(config, date=date, workers=workers, scheduler=scheduler)
     folder = Path(issued.encoding["source"]).parent
-    print_forecast(issued, track_record=known_at(folder.parents[1], issued.attrs["origin"]))
+    record = known_at(folder.parents[1], issued.attrs["origin"])
+    print_forecast(issued, details=details, track_record=record)
     print(f"Report: {folder / REPORT}")

@@ -33,11 +33,19 @@ class ArchiveEntry(NamedTuple):
 
 def issues(workspace: Path, origin: date | None = None) -> list[ArchiveEntry]:
     """The forecasts that were issued, or those from one origin, by origin and revision."""
+    return [entry for entry in _folders(workspace, origin) if _is_issued(entry)]
+
+
+def _folders(workspace: Path, origin: date | None = None) -> list[ArchiveEntry]:
     return sorted(
-        ArchiveEntry(date.fromisoformat(named[1]), int(named[2] or 1), path.parent)
-        for path in workspace.glob(f"forecasts/{origin or ''}*/{FORECAST}")
-        if (named := _FOLDER.fullmatch(path.parent.name))
+        ArchiveEntry(date.fromisoformat(named[1]), int(named[2] or 1), folder)
+        for folder in (workspace / "forecasts").glob(f"{origin or ''}*")
+        if (named := _FOLDER.fullmatch(folder.name))
     )
+
+
+def _is_issued(entry: ArchiveEntry) -> bool:
+    return (entry.folder / FORECAST).exists()
 
 
 def next_issue(workspace: Path, origin: date) -> ArchiveEntry:
@@ -82,7 +90,8 @@ def _rename(draft: Path, folder: Path) -> None:
 
 def update_latest(workspace: Path) -> None:
     """Make `latest` a copy of the newest issue. Each file is replaced in one step."""
-    files = (path for path in issues(workspace)[-1].folder.iterdir() if path.is_file())
+    newest = next(filter(_is_issued, reversed(_folders(workspace))))
+    files = (path for path in newest.folder.iterdir() if path.is_file())
     for file in sorted(files, key=lambda path: path.name == REPORT):
         copy = workspace / "latest" / file.name
         with unless_open(copy):

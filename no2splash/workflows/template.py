@@ -62,7 +62,7 @@ start = {start}
 #quick = false
 
 [forecast]
-# splash, splash-0.5, splash-1, pvar, gmwy, level, const or persistence.
+# splash, splash-0.5, splash-1, pvar, gmwy, background, level, const or persistence.
 #model = "splash"
 # Days to forecast, 1 to 7. In the morning, day 1 is today and day 2 is tomorrow.
 # With weather, day 5 is still worth showing.

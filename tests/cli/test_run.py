@@ -38,6 +38,7 @@ def test_from_init_to_a_published_forecast(cli, services, history, tmp_path, tod
     before, fetched = town.snapshot(issue.parent), len(services.mirror.requests)
     again = cli("run", config, "--workers", 1)
     assert (again.code, again.out) == (0, done.out) and "issued already" in again.err
+    assert "95%" in cli("run", config, "--workers", 1, "--details").out
     assert town.snapshot(issue.parent) == before and len(services.mirror.requests) == fetched
 
 
