@@ -17,21 +17,25 @@ LOCKDOWN = pd.Timestamp("2020-03-23")
 
 
 def trial(panel: xr.Dataset, weather: xr.Dataset | None, start: int) -> dict[str, float]:
-    days = panel.indexes["time"][start : start + DAYS]
-    # The model never sees the period, so a cut there scales the ratio and nothing else.
-    # tests/forecasting/test_change.py checks that.
-    found = ns.change(panel, days[0], days[-1], exog=weather, workers=1)
-    wide, ratio = found.sel(level=95), 1 + found["region_change"].item()
-    before, during = (panel["no2"][first : first + DAYS].mean() for first in (start - DAYS, start))
-    cells = (wide["lower"] > 0) | (wide["upper"] < 0)
-    error = 100 * ((1 - CUT) * ratio - 1 + CUT)
+    """Errors in points, and shares in percent."""
+    first, last = panel.indexes["time"][[start, start + DAYS - 1]]
+    reduced = panel.copy(deep=True)
+    reduced["no2"].loc[first:last] *= 1 - CUT
+    untouched, cut = (
+        ns.change(one, first, last, exog=weather, workers=1).sel(level=95)
+        for one in (panel, reduced)
+    )
+    error = 100 * (cut["region_change"].item() + CUT)
+    before, during = (reduced["no2"][day : day + DAYS].mean() for day in (start - DAYS, start))
+    cells = (untouched["lower"] > 0) | (untouched["upper"] < 0)
     return {
         "error": abs(error),
         "bias": error,
-        "before and after": 100 * (1 - CUT) * abs(float(during / before) - 1),
-        "outside": 100.0 * (not wide["region_lower"] <= 0 <= wide["region_upper"]),
-        "cells outside": 100 * float(cells.sum() / wide["change"].count()),
-        "95% width": 100 * float(wide["region_upper"] - wide["region_lower"]) / ratio,
+        "before and after": 100 * abs(float(during / before) - 1 + CUT),
+        "cut stands out": 100.0 * bool(cut["region_upper"] < 0),
+        "outside": 100.0 * (not untouched["region_lower"] <= 0 <= untouched["region_upper"]),
+        "cells outside": 100 * float(cells.sum() / untouched["change"].count()),
+        "95% width": 100 * float(cut["region_upper"] - cut["region_lower"]),
     }
 
 

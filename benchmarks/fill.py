@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import no2splash as ns
+from no2splash.outputs.period_means import period_means
 from no2splash.panel import flatten
 from no2splash.prepare.imputation import impute
 
@@ -80,6 +81,28 @@ def trial(panel: xr.Dataset, weather: xr.Dataset | None, seed: int) -> Iterator[
         yield {"hidden": kind, "values": mask.sum(), **errors, **held}
 
 
+def means_under_clouds() -> pd.DataFrame:
+    """Weekly and monthly means of London's stations, which are seldom absent, in Hanoi's gaps."""
+    panels = {name: (panel, weather) for name, panel, weather in real_panels()}
+    (london, wind), gaps = panels["london_ground"], np.isnan(flatten(panels["hanoi"][0]["no2"]))
+    truth = london["no2"][: len(gaps)]
+    left = truth.where(~gaps[:, : truth.shape[1]])
+    filled, rows = ns.fill(left.to_dataset(), exog=wind, workers=1), {}
+    for period, frequency in (("week", "W-MON"), ("month", "MS")):
+        grouping = {"time": frequency, "label": "left", "closed": "left"}
+        true = truth.resample(**grouping).mean(skipna=False)
+        clear, found = left.resample(**grouping).mean(), period_means(filled, period)
+        scored = true.notnull() & clear.notnull() & (found["share_filled"] > 0)
+        inside = (found["lower"] <= true) & (true <= found["upper"])
+        held = inside.where(scored).mean(["time", "site"]).values
+        rows[period] = {
+            "MAE of the clear days' mean": float(abs(clear - true).where(scored).mean()),
+            "MAE of fill's": float(abs(found["no2"] - true).where(scored).mean()),
+            **dict(zip(("80% hold", "95% hold"), held, strict=True)),
+        }
+    return pd.DataFrame(rows).T
+
+
 def main() -> None:
     warnings.simplefilter("ignore", ns.DataWarning)
     rows = [
@@ -97,6 +120,7 @@ def main() -> None:
         print(f"\nGeometric mean over {', '.join(names)}")
         chosen = ratios[ratios.index.isin(names, level="panel")]
         print(np.exp(np.log(chosen).groupby("hidden").mean()).round(3).to_string())
+    print(f"\n{means_under_clouds().round(3).to_string()}")
 
 
 if __name__ == "__main__":

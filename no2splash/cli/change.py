@@ -44,6 +44,10 @@ def command(
     from no2splash.storage import is_simulated, write_netcdf, writing_results
 
     data, series = load_inputs(panel, exog, exog_variables, districts, out)
+    if districts is not None:
+        from no2splash.outputs.districts import district_means
+
+        district_means(data.isel(time=[0]), districts)  # Those of another region fail at once.
     result = change(
         data, start, end, exog=series, screen=screen, workers=workers, scheduler=scheduler
     )

@@ -1,7 +1,6 @@
 """What was observed in a period, against what was to be expected in its weather and season."""
 
 import datetime
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -16,11 +15,11 @@ from no2splash.forecasters.background import MIN_DAYS
 from no2splash.forecasters.history import observed_days
 from no2splash.forecasting import datasets
 from no2splash.forecasting.blending import TileRunner
-from no2splash.forecasting.change_notes import YEAR_DAYS, change_notes
+from no2splash.forecasting.change_notes import YEAR_DAYS, change_notes, knows_season
 from no2splash.forecasting.expectation import TOTALS, Periods
 from no2splash.forecasting.inputs import Inputs, usable_cells
 from no2splash.forecasting.intervals import LEVELS
-from no2splash.forecasting.loading import make_inputs
+from no2splash.forecasting.loading import checked_panel, make_inputs
 from no2splash.forecasting.tiles import make_tiles
 from no2splash.forecasting.weather_inputs import Exog
 from no2splash.panel import flatten
@@ -81,10 +80,13 @@ def change(
     ('level',)
     """
     first, last = _as_day("start", start), _as_day("end", end)
-    inputs = make_inputs(panel, exog, screen=screen)
-    periods = _periods(inputs, first, last)
-    begin, rows = periods.starts[-1], len(periods.starts)
-    inputs = replace(inputs, values=inputs.values[: begin + periods.length])
+    panel = checked_panel(panel)
+    _check_period(panel, first, last)
+    # Days after the period play no part, and screening judges the history without the period.
+    begin = panel.indexes["time"].get_loc(first)
+    inputs = make_inputs(panel.sel(time=slice(last)), exog, screen=screen, hindsight=begin or None)
+    periods = _periods(inputs, begin)
+    rows = len(periods.starts)
     tiles = make_tiles(inputs.coords, usable_cells(inputs.values[:begin]))
     found = TileRunner(workers, scheduler)(periods, inputs, tiles, "Fitting")
 
@@ -98,10 +100,19 @@ def change(
         attrs = {"long_name": _TOTAL_DESCRIPTIONS[name]}
         data[f"total_{name}"] = datasets.on_space(inputs, ("period",), values, attrs)
     data = data.assign(_daily(inputs, found[1, rows:])).assign(_changes(inputs, data))
+    if data["region_change"].isnull():
+        raise InputError(
+            f"In {inputs.name} the NO2 to be expected in the period is not above zero, so a "
+            "relative change has no meaning. Give the values themselves, and not anomalies."
+        )
     compared = np.isfinite(flatten(data["change"]))
     days = compared * np.isfinite(inputs.values[begin:]).sum(axis=0).astype(np.int32)
     data["days"] = datasets.on_space(inputs, (), days, {"long_name": "days compared"})
-    return data.assign_attrs(settings, notes="\n".join(change_notes(inputs, periods, compared)))
+    return data.assign_attrs(
+        settings,
+        season_known=str(knows_season(inputs, begin)).lower(),
+        notes="\n".join(change_notes(inputs, periods, compared)),
+    )
 
 
 def group_changes(result: xr.Dataset, members: sparse.sparray) -> Changes:
@@ -122,17 +133,22 @@ def _as_day(argument: str, day: Day) -> pd.Timestamp:
     raise InputError(f"`{argument}` is {day!r}, which is no date. Write it as YYYY-MM-DD.")
 
 
-def _periods(inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp) -> Periods:
-    days = inputs.days[: len(inputs.values)]
+def _check_period(panel: xr.Dataset, first: pd.Timestamp, last: pd.Timestamp) -> None:
+    days, name = panel.indexes["time"], panel.encoding.get("source", "the panel")
     if last < first:
         raise InputError(f"`end`, {last.date()}, is before `start`, {first.date()}. Swap them.")
     for argument, day in (("start", first), ("end", last)):
         if not days[0] <= day <= days[-1]:
             raise InputError(
-                f"`{argument}` is {day.date()}, and {inputs.name} runs from {days[0].date()} to "
+                f"`{argument}` is {day.date()}, and {name} runs from {days[0].date()} to "
                 f"{days[-1].date()}. Give a period inside it."
             )
-    start, length = (first - days[0]).days, (last - first).days + 1
+
+
+def _periods(inputs: Inputs, start: int) -> Periods:
+    """The period from day `start` to the last, and its placebos."""
+    days = inputs.panel.indexes["time"]
+    first, last, length = days[start], days[-1], len(days) - start
     seen = np.flatnonzero(observed_days(inputs.values))
     earliest = seen[MIN_DAYS - 1] + 1 if len(seen) >= MIN_DAYS else len(days)
     latest = start - length
@@ -143,7 +159,7 @@ def _periods(inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp) -> Periods
             f"{MIN_DAYS} days with observations to learn from, and then {length} more days for a "
             "placebo period. Add earlier days, or shorten the period."
         )
-    if np.isnan(inputs.values[start : start + length, usable_cells(inputs.values[:start])]).all():
+    if np.isnan(inputs.values[start:, usable_cells(inputs.values[:start])]).all():
         raise NotEnoughDataError(
             f"{inputs.name} has no observation from {first.date()} to {last.date()} at any place "
             "with a history. Choose a longer period."

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from no2splash.arrays import Booleans, mean_of_finite
+from no2splash.arrays import Booleans
 from no2splash.forecasters.history import observed_days
 from no2splash.forecasting.expectation import Periods
 from no2splash.forecasting.inputs import Inputs
+from no2splash.forecasting.weather_notes import absent_weather, novel_weather
 from no2splash.ingest.versions import version_step_notes
 from no2splash.storage import is_simulated
 
 YEAR_DAYS = 365
 _SEASON_REACH_DAYS = 30
-_UNKNOWN_SHARE = 0.1
-_NOVEL_SHARE = 0.05
+_KNOWN_SHARE = 0.9
 _FEW_PLACEBOS = 4
 _FEW_DAYS = 10
 # When the operational product changed to the versions that shift the values most.
@@ -25,12 +25,18 @@ _PROCESSOR_STEPS = pd.DatetimeIndex(
 def change_notes(inputs: Inputs, periods: Periods, compared: Booleans) -> list[str]:
     """`inputs` end with the period, and `compared` marks the cells that have a result."""
     start, place = int(periods.starts[-1]), "sites" if inputs.sites else "cells"
-    notes = [*inputs.notes, *_on_season(inputs, start), *_on_weather(inputs, start)]
-    notes += _on_processor(inputs, start)
-    if (apart := (start - periods.starts[0]) // periods.length) < _FEW_PLACEBOS:
+    notes = list(inputs.notes)
+    if not knows_season(inputs, start):
         notes.append(
-            f"The history has room for only {apart} of these periods side by side, so the placebos "
-            "are few and the intervals are themselves uncertain."
+            f"The history is too short to know the season: its {start} days do not show a whole "
+            "year with this time of year in it. A seasonal rise or fall may pass for a change. Add "
+            "earlier days."
+        )
+    notes += _on_weather(inputs, start) + _on_processor(inputs, start)
+    if (span := start - periods.starts[0]) < _FEW_PLACEBOS * periods.length:
+        notes.append(
+            f"The placebo periods span only {span} days, under {_FEW_PLACEBOS} times the period, "
+            "so the intervals are themselves uncertain. Add earlier days, or shorten the period."
         )
     days = observed_days(inputs.values[start:]).sum()
     if days < min(_FEW_DAYS, periods.length / 2):
@@ -43,18 +49,15 @@ def change_notes(inputs: Inputs, periods: Periods, compared: Booleans) -> list[s
     return notes
 
 
-def _on_season(inputs: Inputs, start: int) -> list[str]:
+def knows_season(inputs: Inputs, start: int) -> bool:
+    """Whether the history is a year long, and has observations at the period's time of year."""
     seen = np.flatnonzero(observed_days(inputs.values))
     before, during = seen[seen < start], seen[seen >= start]
-    earlier_years = before[:, None] + YEAR_DAYS * np.arange(1, seen[-1] // YEAR_DAYS + 2)
-    apart = np.abs(during[:, None] - earlier_years.ravel()).min(axis=1)
-    if start - before[0] >= YEAR_DAYS and np.mean(apart > _SEASON_REACH_DAYS) <= _UNKNOWN_SHARE:
-        return []
-    return [
-        f"The history is too short to know the season: its {start - before[0]} days do not show a "
-        "whole year with this time of year in it. A seasonal rise or fall may pass for a change. "
-        "Add earlier days."
-    ]
+    known = np.zeros(YEAR_DAYS, bool)
+    reach = np.arange(-_SEASON_REACH_DAYS, _SEASON_REACH_DAYS + 1)
+    earlier_years = before[before < start - _SEASON_REACH_DAYS]
+    known[(earlier_years[:, None] + reach) % YEAR_DAYS] = True
+    return bool(start - before[0] >= YEAR_DAYS and known[during % YEAR_DAYS].mean() >= _KNOWN_SHARE)
 
 
 def _on_weather(inputs: Inputs, start: int) -> list[str]:
@@ -62,32 +65,15 @@ def _on_weather(inputs: Inputs, start: int) -> list[str]:
         return [
             "No weather was given, so unusual weather may pass for a change. Add it with `exog`."
         ]
-    seen, notes = observed_days(inputs.values), []
-    for series in inputs.weather.values():
-        values = mean_of_finite(series.at_lead(0)[: len(seen)])
-        before, during = values[:start][seen[:start]], values[start:][seen[start:]]
-        if np.isnan(before).all():
-            notes.append(f"`{series.label}` is absent before the period, so it was not used.")
-            continue
-        novel = np.count_nonzero((during < np.nanmin(before)) | (during > np.nanmax(before)))
-        if novel > _NOVEL_SHARE * len(during):
-            notes.append(
-                f"The weather is outside what the model has seen: `{series.label}` goes beyond its "
-                f"earlier range on {novel} of the {len(during)} days compared, and was held at "
-                "that range's end."
-            )
-        if (absent := np.isnan(during).sum()) > _NOVEL_SHARE * len(during):
-            notes.append(
-                f"`{series.label}` is absent on {absent} of the {len(during)} days compared, where "
-                "the weather of the days before stood in."
-            )
-    return notes
+    seen, later = observed_days(inputs.values), np.arange(len(inputs.values)) >= start
+    notes = novel_weather(inputs, seen & ~later, seen & later)
+    return notes + absent_weather(inputs, seen & later, "days compared")
 
 
 def _on_processor(inputs: Inputs, start: int) -> list[str]:
-    panel, days = inputs.panel, inputs.days[: len(inputs.values)]
+    panel, days = inputs.panel, inputs.panel.indexes["time"]
     if "processor_version" in panel:
-        return version_step_notes(panel.isel(time=slice(len(days))))
+        return version_step_notes(panel)
     first = days[max(start - YEAR_DAYS, 0)]
     steps = _PROCESSOR_STEPS[(first < _PROCESSOR_STEPS) & (days[-1] >= _PROCESSOR_STEPS)]
     if steps.empty or is_simulated(panel) or "mol" not in panel["no2"].attrs.get("units", ""):

@@ -18,6 +18,7 @@ from no2splash.forecasting.loading import make_inputs
 from no2splash.forecasting.smoothing import smooth_tile
 from no2splash.forecasting.tiles import make_tiles
 from no2splash.forecasting.weather_inputs import Exog
+from no2splash.forecasting.weather_notes import absent_weather
 from no2splash.panel import flatten
 from no2splash.parsing.fill_codes import NO2_CODES, is_fill
 
@@ -66,21 +67,13 @@ def fill(
     True
     """
     inputs, run = make_inputs(panel, exog, screen=screen), TileRunner(workers, scheduler)
-    seen_days = observed_days(inputs.values)
-    if seen_days.sum() < MIN_DAYS:
-        raise NotEnoughDataError(
-            f"{inputs.name} has observations on {seen_days.sum()} days, and filling its gaps needs "
-            f"{MIN_DAYS}. Add days."
-        )
-    tiles = make_tiles(inputs.coords, usable_cells(inputs.values))
-    mean, spread = run(smooth_tile, inputs, tiles, "Filling")
-    rare = _from_neighbours(inputs, mean, spread)
-    check = hide_and_fill(inputs, tiles, run)
+    mean, spread, rare = estimate_gaps(inputs, run)
+    check = hide_and_fill(inputs, run)
 
     given = _given_values(inputs)
     filled = np.isnan(given) & np.isfinite(mean)
     no2, spread = np.where(filled, mean, given), np.where(filled, spread, 0.0)
-    kinds = np.where(seen_days, KINDS.index("partly"), KINDS.index("wholly"))
+    kinds = np.where(observed_days(inputs.values), KINDS.index("partly"), KINDS.index("wholly"))
     below, above = check.quantiles()[kinds].transpose(1, 2, 0)[..., None]
     lower = np.where(filled, keep_sign(no2 + below * spread, inputs.values), no2)
 
@@ -98,8 +91,20 @@ def fill(
         described.attrs,
         accuracy=json.dumps(check.accuracy()),
         error_correlation=check.correlation(),
-        notes="\n".join(_notes(inputs, rare)),
+        notes="\n".join(_notes(inputs, given, rare)),
     )
+
+
+def estimate_gaps(inputs: Inputs, run: TileRunner) -> tuple[Floats, Floats, Booleans]:
+    """Each gap's mean and spread (day, cell), and the cells that follow their neighbours."""
+    if (days := int(observed_days(inputs.values).sum())) < MIN_DAYS:
+        raise NotEnoughDataError(
+            f"{inputs.name} has observations on {days} day{'s' * (days != 1)}, and filling its "
+            f"gaps needs {MIN_DAYS}. Add days."
+        )
+    tiles = make_tiles(inputs.coords, usable_cells(inputs.values))
+    mean, spread = run(smooth_tile, inputs, tiles, "Filling")
+    return mean, spread, _from_neighbours(inputs, mean, spread)
 
 
 def _given_values(inputs: Inputs) -> Floats:
@@ -130,8 +135,14 @@ def _from_neighbours(inputs: Inputs, mean: Floats, spread: Floats) -> Booleans:
     return rare
 
 
-def _notes(inputs: Inputs, rare: Booleans) -> list[str]:
+def _notes(inputs: Inputs, given: Floats, rare: Booleans) -> list[str]:
     notes, place = list(inputs.notes), "sites" if inputs.sites else "cells"
+    if kept := np.count_nonzero(np.isfinite(given) & np.isnan(inputs.values)):
+        notes.append(
+            f"The values set aside, {kept:,} in all, stay in the result and in its means. Remove "
+            "them from the panel to have them filled."
+        )
+    notes += absent_weather(inputs, np.ones(len(given), bool), "days")
     if never := np.count_nonzero(np.isnan(inputs.values).all(axis=0)):
         notes.append(f"{never} of {len(rare)} {place} were never observed, and stay empty.")
     if rare.any():

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 from no2splash.arrays import Booleans, Floats, Integers, mean_of_finite
 from no2splash.forecasters.history import observed_days
 from no2splash.forecasting.blending import TileRunner
-from no2splash.forecasting.inputs import Inputs
+from no2splash.forecasting.inputs import Inputs, usable_cells
 from no2splash.forecasting.intervals import LEVELS
 from no2splash.forecasting.smoothing import smooth_tile
-from no2splash.forecasting.tiles import Tile
+from no2splash.forecasting.tiles import make_tiles
 
 KINDS = ("partly", "wholly")
 """How much of its day is hidden with a gap."""
@@ -74,8 +74,9 @@ class HiddenValues:
         return np.append(1.0, decays @ shares / max(1.0, shares.sum()))
 
 
-def hide_and_fill(inputs: Inputs, tiles: list[Tile], run: TileRunner) -> HiddenValues:
+def hide_and_fill(inputs: Inputs, run: TileRunner) -> HiddenValues:
     """Twice, hide a quarter of the days and fit everything anew. A large region is sampled."""
+    tiles = make_tiles(inputs.coords, usable_cells(inputs.values))
     count = min(_MOST_TILES, len(tiles))
     tiles = [tiles[(2 * number + 1) * len(tiles) // (2 * count)] for number in range(count)]
     scored = np.concatenate([tile.cells[tile.core] for tile in tiles])
@@ -89,9 +90,8 @@ def hide_and_fill(inputs: Inputs, tiles: list[Tile], run: TileRunner) -> HiddenV
     for number in range(_ROUNDS):
         hidden = clouds & (turn // 2 == number)[:, None]
         left = np.where(hidden, np.nan, values)
-        mean, spread = run(smooth_tile, replace(inputs, values=left), tiles, "Checking")[
-            ..., scored
-        ]
+        estimates = run(smooth_tile, replace(inputs, values=left), tiles, "Checking")
+        mean, spread = estimates[..., scored]
         truth, usual = values[:, scored], mean_of_finite(left[:, scored], 0)
         tried = hidden[:, scored] & np.isfinite(truth) & (spread > 0)
         found[:, tried] = np.array([truth - mean, spread, truth - usual, truth])[:, tried]

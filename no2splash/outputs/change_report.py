@@ -32,7 +32,7 @@ def write_change_report(
         "summary": summary,
         "result": result,
         "change": result["region_change"].item(),
-        "clear": summary.beyond_chance(result, 95),
+        "clear": summary.is_clear(result),
         "screening": screening,
         "notes": notes,
         "districts": None if shapes is None else _district_table(result, shapes),

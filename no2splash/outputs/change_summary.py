@@ -12,8 +12,9 @@ from no2splash.panel import flatten
 NO_CAUSE = "This says whether NO₂ changed, and not why."
 
 
-def period(result: xr.Dataset) -> str:
-    return f"{wording.date(result.attrs['start'])} to {wording.date(result.attrs['end'])}"
+def _period(result: xr.Dataset) -> str:
+    start, end = (wording.date(result.attrs[day]) for day in ("start", "end"))
+    return f"On {start}" if start == end else f"From {start} to {end}"
 
 
 def interval(low: float, high: float) -> str:
@@ -33,21 +34,28 @@ def beyond_chance(result: xr.Dataset, level: int) -> bool:
     return low > 0 or high < 0
 
 
+def is_clear(result: xr.Dataset) -> bool:
+    """Whether neither chance nor an unknown season would explain the region's change."""
+    return beyond_chance(result, 95) and result.attrs["season_known"] == "true"
+
+
 def verdict(result: xr.Dataset) -> str:
     """The size of the change, and whether it stands out, in one sentence."""
-    change = result["region_change"].item()
-    if not np.isfinite(change):
-        return f"From {period(result)}, the expected NO₂ is not above zero, so there is no ratio."
-    given = "weather and season" if json.loads(result.attrs["settings"])["exog"] else "season"
+    change, season = result["region_change"].item(), result.attrs["season_known"] == "true"
+    weather = bool(json.loads(result.attrs["settings"])["exog"])
+    given = " and ".join(["weather"] * weather + ["season"] * season)
+    given = f"for the {given}" if given else "from the days before"
     size = f"{percent(abs(change))} {'lower' if change < 0 else 'higher'} than"
-    if beyond_chance(result, 95):
+    if is_clear(result):
         judged = "a clear change"
-    elif beyond_chance(result, 80):
+    elif not beyond_chance(result, 80):
+        judged = "which is within what chance gives here"
+    elif season:
         judged = "which hints at a change but may be chance"
     else:
-        judged = "which is within what chance gives here"
+        judged = "but the history is too short to tell that from the season"
     size = size if round(100 * change) else "as"
-    return f"From {period(result)}, NO₂ was {size} expected for the {given}, {judged}."
+    return f"{_period(result)}, NO₂ was {size} expected {given}, {judged}."
 
 
 def certainty(result: xr.Dataset) -> str:
@@ -75,10 +83,11 @@ def placebos(result: xr.Dataset) -> str:
     found = result["placebo_change"].dropna("period").to_numpy()
     if not len(found):
         return "No earlier period had observations to try the method on."
+    since = wording.date(result.indexes["period"][0])
     as_far = np.count_nonzero(np.abs(found) >= abs(result["region_change"].item()))
     return (
-        f"In {wording.count(len(found), 'earlier period')} of the same length (placebos, which may "
-        f"overlap), the method found {interval(found.min(), found.max())}; "
+        f"In {wording.count(len(found), 'earlier period')} of the same length since {since} "
+        f"(placebos, which may overlap), the method found {interval(found.min(), found.max())}; "
         f"{as_far or 'none'} of them {'was' if as_far < 2 else 'were'} as far from zero."
     )
 
@@ -88,5 +97,5 @@ def places_changed(result: xr.Dataset) -> str:
     return (
         f"Of {wording.count(int(np.isfinite(lower).sum()), wording.place(result))}, "
         f"{np.count_nonzero(upper < 0)} fell and {np.count_nonzero(lower > 0)} rose beyond their "
-        "95% interval. By chance, about one in twenty would."
+        "95% interval. By chance one in twenty would, on average."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from no2splash.arrays import Booleans, Floats
 from no2splash.parsing.names import UNITS, fold, key_of
 
-QA, VALIDITY, FLAG = "qa value", "validity", "flag"
+QA, VALIDITY, FLAG, FILLED = "qa value", "validity", "flag", "filled"
 
 UNITS_COLUMN = re.compile(rf"\b({'|'.join(UNITS)})$")
 
@@ -15,13 +15,14 @@ _KINDS = {
     QA: re.compile(r"\bqa ?value\b|(?<=density )validity$"),  # The second is HARP's name for it.
     VALIDITY: re.compile(r"\b(is )?(validity|valid[aeo]?|validite|validez|gultig)( flag| code)?$"),
     FLAG: re.compile(r"\b((qa|qc|quality|status|flags?|qualifier) ?)+(code)?$"),
+    FILLED: re.compile(r"^filled$"),  # Estimates made with hindsight, as `fill` marks them.
 }
 _INVALID = re.compile(r"\b(invalid|not valid|bad|reject|erro|fail|fault|calibrat|maintenance)")
 _NO = ("n", "no", "f", "false", "i", "non", "nein", "faux", "falsch")
 
 
 def quality_kind(name: str, of: str | None = None) -> str | None:
-    """QA (0 to 1), VALIDITY (yes or no) or FLAG (any code); None if the name is none of these.
+    """QA (0 to 1), VALIDITY or FILLED (yes or no) or FLAG (any code); None for any other name.
 
     With `of`, also None if the name is about another variable, as "O3 flag" is for "NO2".
     """
@@ -44,6 +45,8 @@ def is_about(subject: str, variable: str) -> bool:
 
 def fails(kind: str, values: Floats, qa: float) -> Booleans:
     """Where numbers of this kind reject a measurement. A missing one rejects nothing."""
+    if kind == FILLED:
+        return values > 0
     if kind != QA:
         return (values <= 0) & (kind == VALIDITY)
     percent = values if ((values > 1.001) & (values <= 100)).any() else values * 100
@@ -52,4 +55,6 @@ def fails(kind: str, values: Floats, qa: float) -> Booleans:
 
 def word_fails(kind: str, text: str) -> bool:
     """Whether a word such as "invalid" or, for a validity, "no" rejects a measurement."""
+    if kind == FILLED:
+        return fold(text) == "true"
     return _INVALID.search(fold(text)) is not None or (kind == VALIDITY and fold(text) in _NO)

@@ -14,10 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from no2splash.errors import DataWarning, InputError, No2SplashError, NotEnoughDataError
+from no2splash.forecasting.blending import TileRunner
 from no2splash.forecasting.forecast import DEFAULT_WINDOW, forecast, open_forecast, save_forecast
 from no2splash.ingest.origins import origin_notes
 from no2splash.ingest.pull import PullSummary
-from no2splash.ingest.weather_cache import WeatherCache
 from no2splash.ingest.workspace import Workspace, open_workspace
 from no2splash.ingest.workspace_panel import build_panel, last_day_with
 from no2splash.outputs.exports import export
@@ -33,8 +33,10 @@ from no2splash.workflows.config import Config, load_config
 from no2splash.workflows.ingestion import update_panel
 from no2splash.workflows.open_files import unless_open
 from no2splash.workflows.period import check_folder, check_period, first_day, last_day
+from no2splash.workflows.recent_maps import recent_maps
 from no2splash.workflows.wording import format_age
 from no2splash.workflows.workspace_weather import (
+    ForecastWeather,
     update_weather,
     weather_for_forecast,
     write_weather,
@@ -105,9 +107,12 @@ def run_daily(
             if settings.weather.variables:
                 weather = update_weather(settings, panel, origin, today)
             # Older days would only make each year's runs slower.
-            kept = max(settings.forecast.window or DEFAULT_WINDOW, _FEWEST_DAYS_SHOWN)
-            panel = panel.isel(time=slice(-kept, None))
-            forecasts = _forecasts(settings, panel, weather, workers, scheduler)
+            window = settings.forecast.window or DEFAULT_WINDOW
+            panel = panel.isel(time=slice(-max(window, _FEWEST_DAYS_SHOWN), None))
+            known_weather = (
+                None if weather is None else weather_for_forecast(settings, weather, panel, window)
+            )
+            forecasts = _forecasts(settings, panel, known_weather, workers, scheduler)
             chosen = forecasts[archive.FORECAST]
             if origin < today:
                 chosen.attrs["replayed"] = "true"
@@ -115,7 +120,10 @@ def run_daily(
             _add_notes(chosen, age_note if age or pulled.outage else "", *pulled.notes)
             chosen.attrs |= {"fingerprint": fingerprint, "data_age_days": age, "issued": _now()}
             known = record[record["day"].between(*panel.indexes["time"][[0, -1]])]
-            _publish(settings, issue, forecasts, panel, known)
+            exog = None if known_weather is None else known_weather.exog
+            run = TileRunner(workers, scheduler)
+            filled = recent_maps(panel, exog, settings.forecast.screen, run)
+            _publish(settings, issue, forecasts, panel, filled, known)
         archive.update_latest(workspace.folder)
         if weather is not None:
             write_weather(settings, weather, whole)
@@ -221,7 +229,7 @@ def _issued_already(workspace: Path, origin: Date, fingerprint: str) -> archive.
 def _forecasts(
     settings: Config,
     panel: xr.Dataset,
-    weather: WeatherCache | None,
+    weather: ForecastWeather | None,
     workers: int | None,
     scheduler: str | None,
 ) -> dict[str, xr.Dataset]:
@@ -230,10 +238,7 @@ def _forecasts(
     shared = asked.model_dump(include={"horizon", "window", "threshold", "screen"})
     run = partial(forecast, panel, **shared, workers=workers)
     run_chosen = partial(run, model=asked.model, protocol=asked.protocol, scheduler=scheduler)
-    if weather is None:
-        chosen = run_chosen()
-    else:
-        chosen = _with_weather(run_chosen, *weather_for_forecast(settings, weather, panel, window))
+    chosen = run_chosen() if weather is None else _with_weather(run_chosen, *weather)
     _add_notes(chosen, *origin_notes(panel.isel(time=slice(-window, None))))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # They would repeat the chosen model's.
@@ -267,6 +272,7 @@ def _publish(
     issue: archive.ArchiveEntry,
     forecasts: dict[str, xr.Dataset],
     panel: xr.Dataset,
+    filled: xr.Dataset | None,
     record: pd.DataFrame,
 ) -> None:
     chosen = forecasts[archive.FORECAST]
@@ -280,6 +286,7 @@ def _publish(
             panel=panel,
             forecast=chosen,
             track_record=record,
+            filled=filled,
             boundary=settings.report.boundary,
             title=settings.report.title,
             today=issue.origin if "replayed" in chosen.attrs else None,

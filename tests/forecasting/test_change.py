@@ -12,6 +12,7 @@ import no2splash as ns
 from no2splash.evaluation.placebo import compare
 from no2splash.forecasting.expectation import _Ahead
 from no2splash.models.gaussian_process import Design, Process
+from no2splash.outputs.change_summary import verdict
 from tests.forecasting.samples import town, windy_town, with_values
 from tests.outputs.results import as_sites
 
@@ -49,6 +50,7 @@ def test_a_cut_is_found_where_it_was_made_and_leaves_the_expectation_alone(windy
     xr.testing.assert_allclose(found["expected"], untouched["expected"])
     xr.testing.assert_allclose(found["placebo_change"], untouched["placebo_change"])
     np.testing.assert_allclose(1 + found["change"], factor * (1 + untouched["change"]))
+    assert "lower than expected for the weather and season" in verdict(found)
     halves = [shapely.box(-0.05, 44, 0.15, 46), shapely.box(0.15, 44, 0.35, 46)]
     districts = gpd.GeoDataFrame({"change": ["west", "east"]}, geometry=halves, crs=4326)
     west, east = ns.district_changes(found, districts).itertuples()
@@ -58,8 +60,9 @@ def test_a_cut_is_found_where_it_was_made_and_leaves_the_expectation_alone(windy
 
 
 def test_later_days_do_not_matter(windy, untouched):
-    found = ns.change(windy[0].sel(time=slice(END)), START, END, exog=windy[1], workers=1)
-    xr.testing.assert_allclose(found, untouched)
+    other_units = cut(windy[0], 1e6, "2023-05-31", None)
+    found = ns.change(other_units, START, END, exog=windy[1], workers=1)
+    xr.testing.assert_identical(found, untouched)
 
 
 def test_a_calm_spell_is_not_taken_for_a_change():
@@ -72,6 +75,7 @@ def test_a_calm_spell_is_not_taken_for_a_change():
     assert abs(with_wind["region_change"]) < without["region_change"] / 3
     assert "No weather was given" in without.attrs["notes"]
     assert "too short to know the season" in with_wind.attrs["notes"]
+    assert verdict(without).endswith("too short to tell that from the season.")
 
 
 def test_the_variance_of_a_period_agrees_with_dense_conditioning():
@@ -105,12 +109,13 @@ def test_placebos_correct_a_model_that_is_too_sure():
 
 def test_it_names_new_weather_and_processor_changes():
     panel, wind = windy_town(130)
-    wind["wind"][110:120] = 20.0
+    wind["wind"][110:120], wind["wind"][120:] = 20.0, np.nan
     versions = np.where(np.arange(130) < 105, "1.3.2", "1.4.0")
     marked = panel.assign(processor_version=("time", versions))
     period = panel.indexes["time"][[100, -1]]
     notes = ns.change(marked, *period, exog=wind, workers=1).attrs["notes"]
-    assert "outside what the model has seen: `wind`" in notes
+    assert "(`wind`) is outside what the model has seen" in notes
+    assert "(`wind`) is missing on" in notes
     assert "between 1.3.2 and 1.4.0 on 2022-04-18" in notes
     unmarked = panel.assign_coords(time=pd.date_range("2021-04-01", periods=130)).assign_attrs(
         simulated="false"
@@ -146,3 +151,15 @@ def test_periods_that_cannot_be_judged(start, end, message):
     values[100:110] = np.nan
     with pytest.raises(ns.InputError, match=message):
         ns.change(with_values(town(), values), start, end, workers=1)
+
+
+def test_anomalies_have_no_relative_change():
+    panel = town()
+    with pytest.raises(ns.InputError, match="not above zero"):
+        ns.change(panel - 100, "2022-04-13", "2022-04-30", workers=1)
+
+
+def test_a_year_of_history_does_not_know_a_season_that_it_never_saw(windy, untouched):
+    unseen = cut(windy[0], np.nan, "2022-03-20", "2022-07-10")
+    assert untouched.attrs["season_known"] == "true"
+    assert ns.change(unseen, START, END, workers=1).attrs["season_known"] == "false"

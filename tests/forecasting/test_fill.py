@@ -110,6 +110,14 @@ def test_a_filled_panel_forecasts_and_fills_as_its_observed_values_do(cloudy, fi
     xr.testing.assert_allclose(ns.fill(stored, workers=1), filled)
 
 
+@pytest.mark.parametrize("name", ["filled.csv", "filled.nc"])
+def test_importing_a_filled_panel_gives_its_observed_values(cloudy, filled, name, tmp_path):
+    write = ns.export if name.endswith(".csv") else ns.save_panel
+    write(filled.isel(time=slice(40)), tmp_path / name)
+    found = ns.import_panel(tmp_path / name)["no2"].reindex(time=cloudy["time"][:40])
+    assert found.isnull().values.tolist() == cloudy["no2"][:40].isnull().values.tolist()
+
+
 def test_rare_empty_and_implausible_cells():
     panel = town(90)
     values = panel["no2"].to_numpy().copy()
@@ -123,6 +131,7 @@ def test_rare_empty_and_implausible_cells():
     assert result["no2"][50, 2, 2] == 1e5
     assert result["filled"][60, 2, 2]
     assert 0 < result["no2"].where(result["filled"]).max() < 300
+    assert "The values set aside, 1 in all, stay" in result.attrs["notes"]
     assert "1 of 12 cells were never observed" in result.attrs["notes"]
     assert "1 of 12 cells were observed on too few days" in result.attrs["notes"]
 

@@ -175,3 +175,14 @@ def test_a_damaged_or_deleted_file_does_not_stop_later_runs(services, history, t
     with pytest.warns(DataWarning, match="not scored.*level.nc"):
         run(config, 10)
     assert {path.name for path in (workspace / "latest").iterdir()} == town.PUBLISHED
+
+
+def test_the_report_gets_the_last_days_filled(services, history, tmp_path, reports):
+    config = town.configure(tmp_path, services, forecast={"model": "level"})
+    services.publish_all([*history[:28], *history[29:31]])
+    run(config, 5)
+    assert reports[-1]["filled"] is None
+    run(config, 30)
+    panel, filled = reports[-1]["panel"], reports[-1]["filled"]
+    assert filled["filled"][28].all() and filled["no2"].notnull().all()
+    np.testing.assert_array_equal(filled["no2"].where(~filled["filled"]), panel["no2"])

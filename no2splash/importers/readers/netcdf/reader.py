@@ -153,7 +153,7 @@ def _parts(data: xr.Dataset, layout: FileSpace, exog: bool) -> dict[str, _Part]:
         along = [names.fold(str(dim)) for dim in values.dims if dim not in (LEAD, VERSIONS)]
         series = len(along) == 1 and along[0] in names.DATE
         if (
-            (values.dtype.kind not in "fiu" and not is_direction(str(name)))
+            not (values.dtype.kind in "fiu" or is_direction(str(name)) or _is_mark(values))
             or not values.ndim
             or not (set(layout.dims) <= set(values.dims) or (exog and series))
             or name in layout.variables
@@ -184,6 +184,10 @@ def _parts(data: xr.Dataset, layout: FileSpace, exog: bool) -> dict[str, _Part]:
         if set(_select(data, part).dims) - set(layout.dims)
     }
     return daily or parts
+
+
+def _is_mark(values: xr.DataArray) -> bool:
+    return values.dtype.kind == "b" and quality_kind(str(values.name)) is not None
 
 
 def _leads(data: xr.Dataset, part: _Part, path: Path, request: Request) -> dict[int | None, _Part]:
