@@ -38,6 +38,8 @@ class HiddenValues:
     truth: Floats
     kind: Integers
     """For each day, its place in KINDS."""
+    round: Integers
+    """For each day, the round that hides it."""
 
     def quantiles(self) -> Floats:
         """(kind, side, level): the intervals' ends, in spreads from the estimate."""
@@ -63,12 +65,17 @@ class HiddenValues:
         return scores
 
     def correlation(self) -> Floats:
-        """Between a cell's errors 0 to 30 days apart. It sets the uncertainty of a mean."""
-        scaled = self.error / self.spread
-        seen, lags = np.isfinite(scaled), np.arange(1, _LAGS)
-        unit = np.where(seen, scaled, 0.0) / (np.sqrt(mean_of_finite(scaled**2, None)) or 1.0)
-        pairs = np.array([np.count_nonzero(seen[lag:] & seen[:-lag]) for lag in lags])
-        products = np.nan_to_num([np.vdot(unit[lag:], unit[:-lag]) for lag in lags])
+        """Between a cell's errors 0 to 30 days apart. It sets the uncertainty of a mean.
+
+        Only days hidden together count. One that was known when the other was filled would show
+        an error of the opposite sign.
+        """
+        scaled, lags = self.error / self.spread, np.arange(1, _LAGS)
+        scaled /= np.sqrt(mean_of_finite(scaled**2, None)) or 1.0
+        pairs, products = np.zeros((2, len(lags)))
+        for lag in lags:
+            both = (scaled[lag:] * scaled[:-lag])[self.round[lag:] == self.round[:-lag]]
+            pairs[lag - 1], products[lag - 1] = np.isfinite(both).sum(), np.nansum(both)
         decays, weights = np.exp(-lags[:, None] / _ERROR_MEMORY_DAYS), np.sqrt(pairs + 1)
         shares = nnls(decays * weights[:, None], products / weights)[0]
         return np.append(1.0, decays @ shares / max(1.0, shares.sum()))
@@ -96,7 +103,7 @@ def hide_and_fill(inputs: Inputs, run: TileRunner) -> HiddenValues:
         tried = hidden[:, scored] & np.isfinite(truth) & (spread > 0)
         found[:, tried] = np.array([truth - mean, spread, truth - usual, truth])[:, tried]
     error, spread, error_of_mean, truth = found
-    return HiddenValues(error, spread, error_of_mean, truth, kind)
+    return HiddenValues(error, spread, error_of_mean, truth, kind, turn // 2)
 
 
 def _other_days_clouds(seen: Booleans, random: np.random.Generator) -> Booleans:
