@@ -15,6 +15,7 @@ nav:
       - Use your own weather: how-to/weather-files.md
       - Use the weather: how-to/weather.md
       - Forecast every day: how-to/daily-run.md
+      - Fill gaps and measure a change: how-to/fill-and-change.md
       - Add your own forecaster: how-to/own-forecaster.md
       - Add an input format: how-to/add-a-format.md
   - Reference:
@@ -23,6 +24,7 @@ nav:
       - Configuration: reference/configuration.md
       - Input formats: reference/input-formats.md
       - Files: reference/files.md
+      - Files of fill and change: reference/fill-and-change.md
       - Reports, pictures and exports: reference/outputs.md
       - Data sources: reference/sources.md
       - Glossary: reference/glossary.md
@@ -30,6 +32,7 @@ nav:
   - Methods and validation:
       - Forecasts and backtests: methods/forecasting.md
       - Results on real data: methods/results.md
+      - Fill and change: methods/fill-and-change.md
       - Gridding and importing: methods/importing.md
       - Screening: methods/screening.md
       - Estimators and solver: methods/models.md

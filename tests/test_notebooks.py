@@ -18,6 +18,8 @@ CHANGED_LINES = {
     "2-backtest": 'PANEL = "sites.nc"',
     "3-interactions": 'PANEL, WEATHER = "sites.nc", None',
     "4-weather": 'PANEL, WEATHER = "sites.nc", "weather.csv"',
+    "5-fill": 'PANEL, WEATHER = "sites.nc", None',
+    "6-change": 'PANEL, WEATHER, START, DAYS = "sites.nc", "weather.csv", "2024-04-10", 20',
 }
 
 
@@ -32,7 +34,7 @@ def code_cells(notebook):
 
 
 def test_the_notebooks_are_stored_clean_and_use_only_the_public_api():
-    assert len(NOTEBOOKS) == 4
+    assert len(NOTEBOOKS) == len(CHANGED_LINES)
     for path in NOTEBOOKS:
         cells = code_cells(nbformat.read(path, as_version=4))
         code = "\n".join(cell.source for cell in cells)

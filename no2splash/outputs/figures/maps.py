@@ -167,6 +167,7 @@ def panel_map(
         except (KeyError, ValueError):
             raise InputError(f"The panel has no day {day}. Give a date from {span}.") from None
         title, detail = "Observed NO₂", wording.date(day, weekday=True)
+    title = title.replace(" NO₂", " and filled NO₂") if "filled" in panel else title
     values = flatten(field) * wording.shown_units(panel)[0]
     scale = _value_scale(panel, scales.history(panel, None))
     ax = _map(ax, panel, values, boundary, *scale, "Not observed")
