@@ -216,7 +216,8 @@ def write_netcdf(data: xr.Dataset, path: PathLike, outdates: Iterable[Path] = ()
             variable.attrs = _described(str(name), variable, data)
         encoding[name] = _encoding(variable, may_have_gaps=name not in {*data.coords, *bounds})
     # CF lets time come before the sites, or before other days, only as the record dimension.
-    records = ["time"] if "time" in data.dims and {"site", "past"} & set(data.dims) else []
+    days = [dim for dim in ("time", "period") if dim in data.dims]
+    records = days if {"site", "past"} & set(data.dims) else []
     with atomic_path(path, outdates) as temporary, _ascii_path(temporary) as target:
         try:
             data.to_netcdf(target, engine="netcdf4", encoding=encoding, unlimited_dims=records)

@@ -54,7 +54,10 @@ def test_every_result_follows_cf_and_keeps_its_labels(sites, tmp_path):
     ns.save_forecast(ns.forecast(panel, horizon=2, exog=wind, workers=1), tmp_path / "forecast.nc")
     result = ns.backtest(panel, models=["splash", "const"], window=140, horizon=2, workers=1)
     result.save(tmp_path)
-    for name in ("panel.nc", "forecast.nc", "backtest.nc"):
+    ns.save_panel(ns.fill(panel, workers=1), tmp_path / "filled.nc")
+    change = ns.change(panel, "2024-05-01", "2024-05-20", workers=1)
+    storage.write_netcdf(change, tmp_path / "change.nc")
+    for name in ("panel.nc", "forecast.nc", "backtest.nc", "filled.nc", "change.nc"):
         assert cf_complaints(tmp_path / name) == [], name
     label = {"model": "splash"} | ({"site": "東京"} if sites else {})
     stored = xr.load_dataset(tmp_path / "backtest.nc")["forecast"].sel(label)
