@@ -19,7 +19,7 @@ CHANGED_LINES = {
     "3-interactions": 'PANEL, WEATHER = "sites.nc", None',
     "4-weather": 'PANEL, WEATHER = "sites.nc", "weather.csv"',
     "5-fill": 'PANEL, WEATHER = "sites.nc", None',
-    "6-change": 'PANEL, WEATHER, START, DAYS = "sites.nc", "weather.csv", "2024-04-10", 20',
+    "6-change": 'PANEL, EXOG, START, DAYS = "sites.nc", "weather.csv", "2024-04-10", 20',
 }
 
 
