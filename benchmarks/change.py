@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import no2splash as ns
-from benchmarks.fill import real_panels
+from benchmarks.fill import PANELS
+from benchmarks.panels import real_case
 
 DAYS, CUT, EVERY = 60, 0.25, 40
 LOCKDOWN = pd.Timestamp("2020-03-23")
@@ -42,7 +43,7 @@ def trial(panel: xr.Dataset, weather: xr.Dataset | None, start: int) -> dict[str
 def main() -> None:
     warnings.simplefilter("ignore", ns.DataWarning)
     rows = []
-    for name, panel, weather in real_panels():
+    for name, panel, _, weather in map(real_case, PANELS):
         days = panel.indexes["time"]
         stop = len(days)
         if name == "london_ground":  # Its last months are not untouched.

@@ -3,38 +3,21 @@
 Run with `python -m benchmarks.fill`. NO2SPLASH_TEST_DATA must name the folder of real data.
 """
 
-import os
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import no2splash as ns
+from benchmarks.panels import real_case
 from no2splash.outputs.period_means import period_means
 from no2splash.panel import flatten
 from no2splash.prepare.imputation import impute
 
 SEEDS = range(3)
-PANELS = {
-    "hanoi": ("regions/hanoi.nc", "regions/hanoi_weather.nc"),
-    "delhi": ("regions/delhi.nc", "regions/delhi_weather.nc"),
-    "bangkalan": ("bangkalan/panel.nc", None),
-    "bangkok": ("regions/bangkok.nc", "regions/bangkok_weather.nc"),
-    "pearl_delta": ("regions/pearl_delta.nc", None),
-    "london_ground": ("london_ground/panel.nc", "london_ground/wind.csv"),
-}
-
-
-def real_panels() -> Iterator[tuple[str, xr.Dataset, xr.Dataset | None]]:
-    if "NO2SPLASH_TEST_DATA" not in os.environ:
-        raise SystemExit("This needs real data: set NO2SPLASH_TEST_DATA to their folder.")
-    folder = Path(os.environ["NO2SPLASH_TEST_DATA"])
-    for name, (path, weather) in PANELS.items():
-        panel = ns.open_panel(folder / path)
-        yield name, panel, ns.read_exog(folder / weather, panel) if weather else None
+PANELS = ("hanoi", "delhi", "bangkalan", "bangkok", "pearl_delta", "london_ground")
 
 
 def hide(seen: np.ndarray, seed: int) -> dict[str, np.ndarray]:
@@ -83,11 +66,10 @@ def trial(panel: xr.Dataset, weather: xr.Dataset | None, seed: int) -> Iterator[
 
 def means_under_clouds() -> pd.DataFrame:
     """Weekly and monthly means of London's stations, which are seldom absent, in Hanoi's gaps."""
-    panels = {name: (panel, weather) for name, panel, weather in real_panels()}
-    (london, wind), gaps = panels["london_ground"], np.isnan(flatten(panels["hanoi"][0]["no2"]))
-    truth = london["no2"][: len(gaps)]
+    london, gaps = real_case("london_ground"), np.isnan(flatten(real_case("hanoi").panel["no2"]))
+    truth = london.panel["no2"][: len(gaps)]
     left = truth.where(~gaps[:, : truth.shape[1]])
-    filled, rows = ns.fill(left.to_dataset(), exog=wind, workers=1), {}
+    filled, rows = ns.fill(left.to_dataset(), exog=london.exog, workers=1), {}
     for period, frequency in (("week", "W-MON"), ("month", "MS")):
         grouping = {"time": frequency, "label": "left", "closed": "left"}
         true = truth.resample(**grouping).mean(skipna=False)
@@ -106,17 +88,17 @@ def means_under_clouds() -> pd.DataFrame:
 def main() -> None:
     warnings.simplefilter("ignore", ns.DataWarning)
     rows = [
-        {"panel": name, **row}
-        for name, panel, weather in real_panels()
+        {"panel": case.name, **row}
+        for case in map(real_case, PANELS)
         for seed in SEEDS
-        for row in trial(panel, weather, seed)
+        for row in trial(case.panel, case.exog, seed)
     ]
     sums = pd.DataFrame(rows).groupby(["hidden", "panel"], sort=False).sum().sort_index(level=0)
     sums["DINEOF"] = sums.filter(like="DINEOF").min(axis=1)  # Its best rank, with hindsight.
     ratios = sums[["linear", "DINEOF", "EM", "fill"]].div(sums["mean"], axis=0)
     print("MSE over that of the cell's mean, and the share of values inside fill's intervals")
     print(ratios.join(sums.filter(like="hold").div(sums["values"], axis=0)).round(3).to_string())
-    for names in (list(PANELS)[:3], list(PANELS)):
+    for names in (PANELS[:3], PANELS):
         print(f"\nGeometric mean over {', '.join(names)}")
         chosen = ratios[ratios.index.isin(names, level="panel")]
         print(np.exp(np.log(chosen).groupby("hidden").mean()).round(3).to_string())

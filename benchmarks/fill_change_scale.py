@@ -8,13 +8,12 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import no2splash as ns
-from benchmarks.panels import as_simulated_panel, clouded, noise
+from benchmarks.panels import as_simulated_panel, clouded, noise, real_data
 
 SERIES = ("wind_u", "wind_v", "boundary_layer_height", "temperature", "precipitation")
 PERIOD_DAYS = 14
@@ -28,8 +27,9 @@ def pairs() -> Iterator[tuple[str, xr.Dataset, xr.Dataset]]:
     yield "Simulated", simulated(365, 25, 40), simulated(365, 100, 100)
     yield "Simulated", simulated(365, 10, 10), simulated(3650, 10, 10)
     if "NO2SPLASH_TEST_DATA" in os.environ:
-        real = ns.open_panel(Path(os.environ["NO2SPLASH_TEST_DATA"]) / "regions/indochina.nc")
+        real = ns.open_panel(real_data() / "regions/indochina.nc")
         yield "Indochina", real.isel(lat=slice(20, 30), lon=slice(10, 35)), real
+        yield "Indochina", real.isel(lat=slice(12, 37), lon=slice(10, 35)), real  # Both are tiled.
         yield "Indochina", real.isel(time=slice(73)), real
 
 
