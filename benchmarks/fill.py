@@ -70,6 +70,7 @@ def means_under_clouds() -> pd.DataFrame:
     truth = london.panel["no2"][: len(gaps)]
     left = truth.where(~gaps[:, : truth.shape[1]])
     filled, rows = ns.fill(left.to_dataset(), exog=london.exog, workers=1), {}
+    print(f"\nLondon's means, with {float(left.isnull().mean()):.0%} of its values absent")
     for period, frequency in (("week", "W-MON"), ("month", "MS")):
         grouping = {"time": frequency, "label": "left", "closed": "left"}
         true = truth.resample(**grouping).mean(skipna=False)
@@ -97,12 +98,12 @@ def main() -> None:
     sums["DINEOF"] = sums.filter(like="DINEOF").min(axis=1)  # Its best rank, with hindsight.
     ratios = sums[["linear", "DINEOF", "EM", "fill"]].div(sums["mean"], axis=0)
     print("MSE over that of the cell's mean, and the share of values inside fill's intervals")
-    print(ratios.join(sums.filter(like="hold").div(sums["values"], axis=0)).round(3).to_string())
+    print(ratios.join(sums.filter(like="hold").div(sums["values"], axis=0)).round(2).to_string())
     for names in (PANELS[:3], PANELS):
         print(f"\nGeometric mean over {', '.join(names)}")
         chosen = ratios[ratios.index.isin(names, level="panel")]
-        print(np.exp(np.log(chosen).groupby("hidden").mean()).round(3).to_string())
-    print(f"\n{means_under_clouds().round(3).to_string()}")
+        print(np.exp(np.log(chosen).groupby("hidden").mean()).round(2).to_string())
+    print(means_under_clouds().round(2).to_string())
 
 
 if __name__ == "__main__":
