@@ -71,14 +71,15 @@ def _district_table(result: xr.Dataset, shapes: gpd.GeoDataFrame) -> Table | Non
     rows = [
         [
             names[i],
-            wording.percent(changes[i], signed=True)
-            + "*" * bool(found.lower[-1, i] > 0 or found.upper[-1, i] < 0),
+            wording.percent(changes[i], signed=True),
             summary.interval(found.lower[-1, i], found.upper[-1, i]),
+            "yes" if found.lower[-1, i] > 0 or found.upper[-1, i] < 0 else "no",
         ]
         for i in np.argsort(changes)
         if np.isfinite(changes[i])
     ]
-    note = "* marks an interval that leaves out zero."
+    note = "A change is beyond chance if its interval leaves out zero."
     if blank := len(names) - len(rows):
         note += f" {wording.count(blank, 'more district')} had nothing to compare."
-    return Table("The largest fall first", ["District", "Change", "95% interval"], rows, note)
+    headings = ["District", "Change", "95% interval", "Beyond chance"]
+    return Table("The largest fall first", headings, rows, note)

@@ -87,15 +87,18 @@ def placebos(result: xr.Dataset) -> str:
     as_far = np.count_nonzero(np.abs(found) >= abs(result["region_change"].item()))
     return (
         f"In {wording.count(len(found), 'earlier period')} of the same length since {since} "
-        f"(placebos, which may overlap), the method found {interval(found.min(), found.max())}; "
+        f"(placebos, which may overlap), the method found {interval(found.min(), found.max())}, "
+        f"and {percent(found.mean(), signed=True)} on average; "
         f"{as_far or 'none'} of them {'was' if as_far < 2 else 'were'} as far from zero."
     )
 
 
 def places_changed(result: xr.Dataset) -> str:
     lower, upper = (flatten(result[end].sel(level=95)) for end in ("lower", "upper"))
+    fell, rose = np.count_nonzero(upper < 0), np.count_nonzero(lower > 0)
+    places = wording.count(int(np.isfinite(lower).sum()), wording.place(result))
     return (
-        f"Of {wording.count(int(np.isfinite(lower).sum()), wording.place(result))}, "
-        f"{np.count_nonzero(upper < 0)} fell and {np.count_nonzero(lower > 0)} rose beyond their "
-        "95% interval. By chance one in twenty would, on average."
+        f"Of {places}, {fell + rose or 'none'} changed beyond chance"
+        + f" ({fell} down, {rose} up)" * bool(fell + rose)
+        + ", by the 95% interval. Without any real change, about one in twenty would seem to."
     )

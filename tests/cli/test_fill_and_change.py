@@ -60,6 +60,8 @@ def test_change_writes_its_result_table_and_report(cli, tmp_path):
     assert said in words(done.out) and "Add it with --exog" in words(done.out)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert said in page and "Westside" in page and "simulated" in page.lower()
+    assert "12 changed beyond chance (12 down, 0 up)" in page
+    assert f"and {result['placebo_change'].mean().item():+.0%} on average".replace("-", "−") in page
     row = pd.read_csv("out/change_by_district.csv").iloc[0]
     assert row.lower_95 < -0.7 < row.upper_95 < 0
 

@@ -17,8 +17,9 @@ function choose(cell) {
 const map = createMap(byId("map"), content.map, { describe, onChoose: choose });
 const mayBeChance = (cell) => !(cellLower[cell] > 0 || cellUpper[cell] < 0);
 map.paint(cellChange, content.scale, mayBeChance);
-const marked = cellChange.some((_, cell) => mayBeChance(cell));
-drawLegend(byId("legend"), content.scale, marked ? [["may be chance", content.map.isGrid ? "hatch" : "dashed"]] : []);
+const keys = [content.map.isGrid ? ["may be chance", "hatch"] : ["beyond chance", "ring"]];
+if (cellChange.some(Number.isNaN)) keys.push(["no result", "absent"]);
+drawLegend(byId("legend"), content.scale, keys);
 
 function drawSeries() {
   const [before, observed, expected] = [content.before, content.observed, content.expected].map(unpack);
@@ -40,7 +41,7 @@ function drawPlacebos() {
   const [first, last] = [content.periods[0], content.periods.at(-1)];
   const margin = Math.max(1, Math.round((last - first) / 40));
   const xRange = [first - margin, last + margin];
-  const chart = createChart(byId("trials"), { xRange, yRange: valueRange([...changes, ...bounds, -5, 5]), yTitle: "Change, %" });
+  const chart = createChart(byId("trials"), { xRange, yRange: valueRange([...changes, ...bounds, -5, 5]), yTitle: "Change, %", nameDay: withYear, daySpacing: 145 });
   const text = ([day, value]) => `From ${withYear(day)}: ${inPercent(value)}`;
   chart.line(xRange.map((day) => [day, 0]), COLOURS.muted);
   chart.dots(points.slice(0, -1), EARLIER, text, { r: 3.5 });

@@ -15,7 +15,7 @@ function valueRange(values) {
 }
 
 // Draws the axes. Without `xTitle`, x counts days since 1970.
-function createChart(svg, { xRange, yRange, yTitle, xTitle }) {
+function createChart(svg, { xRange, yRange, yTitle, xTitle, nameDay = dayName, daySpacing = 100 }) {
   svg.replaceChildren();
   const { width, height } = svg.getBoundingClientRect();
   const yTicks = roundTicks(...yRange);
@@ -35,14 +35,14 @@ function createChart(svg, { xRange, yRange, yTitle, xTitle }) {
   if (xTitle) {
     add(svg, "text", { x: width, y: height - 2, "text-anchor": "end" }, xTitle);
   } else {
-    const step = Math.ceil((xRange[1] - xRange[0]) / Math.max(1, width / 100));
+    const step = Math.ceil((xRange[1] - xRange[0]) / Math.max(1, width / daySpacing));
     xTicks = [];
     for (let day = xRange[1] - 1; day > xRange[0]; day -= step) xTicks.push(day);
   }
   for (const tick of xTicks) {
     const anchor = x(tick) > width - 20 ? "end" : "middle";
     add(svg, "path", { d: `M${x(tick)},${bottom}v4`, stroke: COLOURS.muted });
-    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": anchor }, xTitle ? label(tick) : dayName(tick));
+    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": anchor }, xTitle ? label(tick) : nameDay(tick));
   }
 
   return {
