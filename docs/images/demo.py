@@ -4,8 +4,11 @@ DIR is the folder that `no2splash demo` wrote. The screenshots need playwright a
 """
 
 import io
+import re
 import shutil
 import sys
+import tempfile
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +18,7 @@ from playwright.sync_api import sync_playwright
 
 import no2splash as ns
 
-SCREENS, SHARPNESS, BACKDROP = ((1180, 760), (380, 760)), 1.25, "#e8ebef"
+SCREENS, SHARPNESS, BACKDROP = ((1280, 800), (400, 800)), 1.25, "#e8ebef"
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
 
 
@@ -51,6 +54,17 @@ def gallery(name: str, columns: int, pictures: list[partial]) -> None:
     save(Image.open(buffer), f"plots-{name}", 128)
 
 
+def tutorial(folder: Path) -> None:
+    """Run the tutorial's own Python blocks. Its commands give what the demo wrote."""
+    text = (Path(__file__).parents[1] / "tutorial.md").read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        Path("panel.nc").symlink_to(folder / "panel.nc")
+        Path("out").symlink_to(folder)
+        exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+        for picture in Path().glob("*.png"):
+            save(Image.open(picture), picture.stem, 256)
+
+
 def main(folder: Path) -> None:
     panel, forecast = ns.open_panel(folder / "panel.nc"), ns.open_forecast(folder)
     result, plot = ns.open_backtest(folder), ns.plot
@@ -71,6 +85,7 @@ def main(folder: Path) -> None:
         partial(plot.interaction_stability, result, matrix="B"),
     ]
     gallery("links", 2, links)
+    tutorial(folder.resolve())
 
 
 if __name__ == "__main__":

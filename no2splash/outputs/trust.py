@@ -17,6 +17,10 @@ FEWEST_DAYS = 20
 FEWEST_CASES = 20
 """Values below which the share that were high says too little."""
 
+# An 80% interval spans this many mean absolute errors, if the errors are normal.
+_ERRORS_IN_INTERVAL = 3.2
+_MUCH_WIDER = 1.5
+
 _BASES = {
     "issued": "forecasts as they were issued",
     "own": "past days that the model had not seen",
@@ -47,13 +51,17 @@ class Skill:
     """The model that was scored, if it is not the forecast's."""
     lacks_weather: bool = False
     """The day forecast lacks weather that the days scored had, so that its error is larger."""
+    hard_day: bool = False
+    """The day's interval is much wider than the measured error implies, as on a high day."""
 
     @property
     def doubt(self) -> str:
         """Why this forecast may be further off than was measured. Empty without a reason."""
         if self.lacks_weather:
             return "more, as this day lacks a weather forecast"
-        return "more if the weather surprises" if self.knew_weather else ""
+        reasons = ["on a day like this"] if self.hard_day else []
+        reasons += ["if the weather surprises"] if self.knew_weather else []
+        return f"more {', or '.join(reasons)}" if reasons else ""
 
     @property
     def basis(self) -> str:
@@ -71,11 +79,18 @@ def skill_by_horizon(
     if forecast is None:
         return skills
     skills |= _from_forecast(forecast)
+    factor = wording.shown_units(forecast)[0]
     if record is not None:
-        skills |= _from_track_record(record, wording.shown_units(forecast)[0])
+        skills |= _from_track_record(record, factor)
+    widths = factor * (forecast["region_upper"] - forecast["region_lower"]).sel(level=80).values
+    days = zip(forecast["horizon"].values, forecast.indexes["time"], widths, strict=True)
     return {
-        int(horizon): replace(skills[horizon], lacks_weather=_lacks_weather(forecast, day))
-        for horizon, day in zip(forecast["horizon"].values, forecast.indexes["time"], strict=True)
+        int(horizon): replace(
+            skills[horizon],
+            lacks_weather=_lacks_weather(forecast, day),
+            hard_day=bool(width > _MUCH_WIDER * _ERRORS_IN_INTERVAL * skills[horizon].area_error),
+        )
+        for horizon, day, width in days
         if horizon in skills
     }
 

@@ -135,6 +135,13 @@ def test_the_best_evidence_of_skill_is_taken_for_each_horizon():
     assert sources(old.assign_attrs(settings='{"exog": ["wind"]}'), backtest) == []
 
 
+def test_a_day_whose_interval_dwarfs_the_typical_error_is_said_to_be_less_sure():
+    wide = FORECAST.copy(deep=True)
+    wide["region_upper"][{"time": 1}] += 2e-5
+    doubts = [skill.doubt for skill in trust.skill_by_horizon(wide).values()]
+    assert doubts == ["", "more on a day like this"]
+
+
 def test_a_backtests_typical_errors_are_those_of_its_normal_noise():
     skill = trust.skill_by_horizon(known_forecast(PANEL), known_backtest(PANEL))[1]
     assert skill.cell_error == pytest.approx(5 * (2 / np.pi) ** 0.5, rel=0.05)

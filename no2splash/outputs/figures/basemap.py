@@ -161,9 +161,8 @@ def wind_arrows(ax: Axes, data: xr.Dataset, u: Floats, v: Floats) -> None:
         width=0.004,
         headwidth=4,
         color=style.INK,
-        edgecolor="white",
-        linewidth=0.3,
-        alpha=0.6,
+        path_effects=_HALO,
+        alpha=0.7,
         zorder=2.5,
     )
 

@@ -100,7 +100,8 @@ class RoomyLabels(Formatter):
     def format_ticks(self, values: list[float]) -> list[str]:
         ax, texts = cast(Axis, self.axis).axes, [self(value) for value in values]
         inches = ax.get_xaxis_transform().transform([(x, 0) for x in values])[:, 0] / ax.figure.dpi
-        reach = _CHARACTER_INCHES * (np.array([len(text) for text in texts]) + 0.4) / 2
+        characters = np.array([len(text) + 0.4 * text.count("−") for text in texts])  # It is wide.
+        reach = _CHARACTER_INCHES * (characters + 0.4) / 2
         kept: list[int] = []
         for tick in np.argsort(np.abs(values)):
             if (np.abs(inches[kept] - inches[tick]) >= reach[kept] + reach[tick]).all():
