@@ -25,7 +25,7 @@ from no2splash.prepare.error_correction import correction_factors
 
 MIN_DAYS = 30
 _SHARE_PRIOR, _WEIGHT_PRIOR_SD = 0.75, 0.2
-_T_FOR_NO_TRUST, _T_FOR_FULL_TRUST = 0.5, 2.0
+_T_FOR_NO_TRUST, _T_FOR_FULL_TRUST = 0.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -166,6 +166,8 @@ def _best_weights(observed: Floats, first: Floats, second: Floats, prior: float)
 
 def _trust(observed: Floats, level: Floats, blend: Floats) -> float:
     """From 0 to 1, as the blend clearly beats `level` one day ahead."""
-    gains = np.nansum((observed - level) ** 2 - (observed - blend) ** 2, axis=1)
+    # Each day's root of the squared errors, so that a few smog days do not drown out the rest.
+    before, after = (np.sqrt(np.nansum((observed - one) ** 2, axis=1)) for one in (level, blend))
+    gains = (before - after) * np.sqrt(np.isfinite(observed).sum(axis=1))
     t = gains.sum() / (np.linalg.norm(gains) + np.finfo(float).tiny)
     return float(np.interp(t, [_T_FOR_NO_TRUST, _T_FOR_FULL_TRUST], [0.0, 1.0]))
