@@ -29,7 +29,7 @@ def print_forecast(
     if skill is not None:
         sure = f"Typically off by ±{rounded(skill.area_error)} {units}"
         if lead.values.size > 1:
-            sure += f" for the area, ±{rounded(skill.cell_error)} at one place"
+            sure += f" for the area, ±{rounded(skill.cell_error)} at any one place"
         sure += f"; {skill.doubt}." if skill.doubt else "."
     if more := f"{sure} {outlook.against_guideline(lead, forecast)}".strip():
         say(more)

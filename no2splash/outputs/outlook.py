@@ -147,7 +147,10 @@ def of_values(day: pd.Timestamp, values: Floats, usual: Floats, places: Places) 
     # One place is easier to take in than two, so the highest cell stands for a rise like its own.
     rise = int(np.nanargmax(excess))
     rise = highest if excess[highest] >= _NEARLY_AS_LARGE * excess[rise] else rise
-    return replace(outlook, highest=highest, rise=rise, where=f"most of all {places.where(rise)}")
+    where = f"most of all {places.where(rise)}"
+    if places.where(rise) != places.where(highest):
+        where += f", but highest {places.where(highest)}"
+    return replace(outlook, highest=highest, rise=rise, where=where)
 
 
 def winds(forecast: xr.Dataset) -> Floats:

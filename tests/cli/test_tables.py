@@ -27,7 +27,7 @@ def test_a_forecast_is_a_verdict_and_one_table(capsys):
     print_forecast(forecast)
     text, tables = printed(capsys)
     assert text.startswith("Friday 1 March 2024: Higher than usual for March, most of all in the")
-    assert re.search(r"Typically off by ±3 µmol m⁻² for the area, ±\d+ at one place", text)
+    assert re.search(r"Typically off by ±3 µmol m⁻² for the area, ±\d+ at any one place", text)
     assert "Sat 2024-03-02 53 −50% 48 to 58 ±4 2%" in text
     assert text.endswith("Screening: 3 values are out. Note: Fine.")
     assert tables == 1
@@ -57,7 +57,7 @@ def test_a_day_without_a_weather_forecast_is_said_to_be_less_sure(capsys):
     doubts = [skill.doubt for skill in skill_by_horizon(forecast).values()]
     assert doubts == ["more if the weather surprises", "more, as this day lacks a weather forecast"]
     print_forecast(forecast)
-    assert "at one place; more if the weather surprises." in printed(capsys)[0]
+    assert "at any one place; more if the weather surprises." in printed(capsys)[0]
 
 
 @pytest.mark.parametrize("name", get_command(app).commands)

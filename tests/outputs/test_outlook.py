@@ -44,6 +44,7 @@ def test_where_is_the_largest_rise_on_a_high_day_and_else_the_highest_cell():
     high = outlook.of_values(DAY, usual + 10 + 60 * (np.arange(28) == 6), usual, PLACES)
     assert (high.highest, high.rise) == (15, 6)
     assert high.where.startswith("most of all in the south-east near ")
+    assert ", but highest in the west" in high.where
     assert outlook.of_values(DAY, 0.7 * usual, usual, PLACES).where.startswith(
         "highest in the west"
     )
