@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.special import expit
 
 from no2splash.arrays import Floats
 from no2splash.forecasters.history import History
@@ -25,6 +26,10 @@ def simulated_history(days: int, cells: int, seed: int) -> History:
     east, north = 2 * spells(2 * (days + _HORIZON), 1).reshape(2, -1, 1)
     weather = {U: east, V: north, SPEED: np.hypot(east, north)}
     weather["temperature"] = 12 + 4 * spells(days + _HORIZON, cells)
+    mixing, moisture = spells(2 * (days + _HORIZON), 1).reshape(2, -1, 1)
+    weather["boundary_layer_height"] = 800 * np.exp(0.3 * mixing)
+    weather["precipitation"] = np.maximum(0.5 * moisture, 0)
+    weather["cloud_fraction"] = 0.9 * expit(moisture)
     ahead = np.arange(days)[:, None] + np.arange(1, _HORIZON + 1)
     anomalies = 0.2 * spells(days, 1) + 0.15 * spells(days, cells) - 0.2 * weather[SPEED][:days]
     coords = np.column_stack(np.divmod(np.arange(cells), _COLUMNS)[::-1]).astype(float)

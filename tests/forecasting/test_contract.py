@@ -219,3 +219,9 @@ def test_the_models_limits_are_kept():
 def test_what_is_no_model_is_refused(thing):
     with pytest.raises(ns.InputError, match="no model|unknown"):
         ns.check_forecaster(thing)
+
+
+def test_a_model_may_count_on_the_default_weather_series():
+    seen = set()
+    ns.check_forecaster(forecasting(lambda history: seen.update(history.weather) or mean(history)))
+    assert seen >= {"wind_u", "boundary_layer_height", "precipitation", "cloud_fraction"}
