@@ -26,6 +26,13 @@ LINES = {
     ("simulated forecast", "splash"): ("Weather forecast (simulated errors)", "#d55e00", "-"),
     ("observed", "splash"): ("Observed weather (a bound)", "#0072b2", "--"),
 }
+SHARES = {
+    "coverage_80": "In 80%",
+    "coverage_95": "In 95%",
+    "region_coverage_80": "Area's mean in 80%",
+    "mean_chance_high": "Mean chance of a high day",
+    "share_high": "High days",
+}
 
 
 def backtests(case: Case) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -85,7 +92,6 @@ def print_tables(scores: pd.DataFrame) -> None:
         columns = {"background to level": change(background, of(weather, "level"))}
         columns |= {f"{m} to background": change(of(weather, m), background) for m in LINKED}
         columns["p, splash to pvar"] = of(weather, "splash", 1, "dm_p_value").map("{:.2f}".format)
-        columns["gmwy guarded"] = of(weather, "gmwy", 1, "guarded_windows").map(str)
         print_table(f"Change in MSE on day 1. Weather: {weather}", columns)
     print_table(
         "Change in MSE on day 1",
@@ -105,20 +111,14 @@ def print_tables(scores: pd.DataFrame) -> None:
         },
     )
     for weather in ("none", "simulated forecast", "observed"):
-        names = (
-            "coverage_80",
-            "coverage_95",
-            "region_coverage_80",
-            "mean_chance_high",
-            "share_high",
-        )
-        shares = {name: pair(weather, "splash", name, ".1%") for name in names}
+        shares = {label: pair(weather, "splash", name, ".1%") for name, label in SHARES.items()}
         print_table(f"Intervals and chances, day 1 / day 3. Weather: {weather}", shares)
 
 
 def draw(scores: pd.DataFrame, path: Path) -> None:
     """The geometric mean over the panels that have weather."""
-    ratios = scores["ratio_to_const"].unstack("panel").loc[list(LINES)].dropna(axis=1)
+    ratios = scores["ratio_to_const"].unstack("panel").sort_index()
+    ratios = ratios[ratios.loc["observed"].dropna(axis=1).columns]
     means = np.exp(np.log(ratios).mean(axis=1))
     figure = Figure(figsize=(7.5, 3.8), layout="constrained")
     ax = figure.subplots()
@@ -144,7 +144,7 @@ def print_papers_protocol() -> None:
         scores = scores[scores["loss"] == "squared"].set_index("model")
         rows[name] = scores.apply(
             lambda row: f"{row.ratio_to_const:.3f} (p {row.dm_p_value:.2f})", axis=1
-        )
+        ).str.removesuffix(" (p nan)")
     table = pd.DataFrame(rows).T
     print_table("The paper's protocol: MSE over const's", {model: table[model] for model in models})
 
