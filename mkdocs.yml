@@ -32,6 +32,7 @@ nav:
   - Methods and validation:
       - Forecasts and backtests: methods/forecasting.md
       - Results on real data: methods/results.md
+      - Beside other forecasters: methods/rivals.md
       - Fill and change: methods/fill-and-change.md
       - Gridding and importing: methods/importing.md
       - Screening: methods/screening.md
