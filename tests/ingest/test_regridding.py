@@ -37,7 +37,7 @@ def test_delhi_equals_an_independent_average(real_data):
     )
     found = panel[["no2", "count"]].to_dataframe().dropna()
     assert len(means) > 300
-    assert found.index.get_level_values("time").equals(means.index.get_level_values("time"))
+    assert list(found.index.get_level_values("time")) == list(means.index.get_level_values("time"))
     np.testing.assert_allclose(found["no2"], means["mean"], rtol=1e-12)
     np.testing.assert_array_equal(found["count"], means["size"])
 

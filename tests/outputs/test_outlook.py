@@ -162,7 +162,7 @@ def test_chances_that_are_true_lie_on_the_diagonal():
 def test_an_old_forecast_gets_its_usual_from_the_panel_and_a_short_history_names_no_month():
     old = known_forecast(PANEL).assign_attrs(window=60)
     [day, _] = outlook.of_forecast(
-        outlook.with_usual(old.assign(no2=2 * old["no2"]), PANEL), PLACES
+        outlook.with_usual(old.assign(no2=old["no2"].copy(data=2 * old["no2"])), PANEL), PLACES
     )
     assert day.usual == pytest.approx(1e6 * PANEL["no2"].mean().item(), rel=0.01)
     assert replace(day, lower=np.nan).verdict("") == "Much higher than usual"

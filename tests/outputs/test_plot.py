@@ -255,8 +255,9 @@ def test_mistakes_are_explained(draw, message):
 @pytest.mark.parametrize("show", ["value", "difference"])
 def test_the_numbers_of_a_narrow_colour_bar_do_not_touch(show):
     figure = Figure((2.5, 4))
+    panel = PANEL.assign(no2=PANEL["no2"].copy(data=10 * PANEL["no2"]))
     ax = plot.forecast_map(
-        explained_forecast(10 * PANEL), show=show, panel=10 * PANEL, ax=figure.add_subplot()
+        explained_forecast(panel), show=show, panel=panel, ax=figure.add_subplot()
     )
     figure.draw_without_rendering()
     labels = [label for label in ax.child_axes[0].get_xticklabels() if label.get_text()]

@@ -78,11 +78,8 @@ def test_parquet(tmp_path, decimals):
 
 
 def test_era5_in_a_zip_and_in_two_versions(tmp_path):
-    wind = (
-        field()
-        .drop_attrs(deep=False)
-        .copy(data=np.random.default_rng(0).normal(0, 3, field().shape))
-    )
+    wind = field().copy(data=np.random.default_rng(0).normal(0, 3, field().shape))
+    wind.attrs = {}
     final = wind["time"] < wind["time"][2]
     split = xr.concat([wind.where(final), wind.where(~final)], "expver").assign_coords(
         expver=[1, 5]
