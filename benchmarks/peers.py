@@ -69,7 +69,7 @@ def make_problem(
         blocks.append(block / scales[-1])
         responses.append(used[:, i])
     return Problem(
-        sparse.csc_array(sparse.block_diag(blocks)),
+        sparse.csc_array(sparse.block_diag([sparse.coo_array(block) for block in blocks])),
         np.concatenate(responses),
         np.unique(labels[labels >= 0], return_inverse=True)[1],
         np.concatenate(scales),

@@ -146,7 +146,8 @@ def test_a_credit_joins_that_of_the_files(tmp_path):
 def test_implausible_values_are_named_and_stored(tmp_path):
     values = np.random.default_rng(0).uniform(20, 40, 90).round(1)
     values[-1] *= 100
-    rows = "".join(f"{np.datetime64('2024-01-01') + n},52,1,{v}\n" for n, v in enumerate(values))
+    days = np.datetime64("2024-01-01") + np.arange(90).astype("m8[D]")
+    rows = "".join(f"{day},52,1,{value}\n" for day, value in zip(days, values, strict=True))
     path = write(tmp_path / "a.csv", "date,lat,lon,no2 (ug/m3)\n" + rows)
     with pytest.warns(DataWarning, match="Screening.*2024-03-30"):
         np.testing.assert_allclose(import_panel(path)["no2"].squeeze(), values)

@@ -48,7 +48,8 @@ def test_conditioning_on_sure_and_doubtful_values_agrees_with_the_textbook():
 def test_kriging_is_nearly_as_good_as_knowing_the_covariance():
     random, coords = np.random.default_rng(1), np.indices((5, 5)).reshape(2, -1).T.astype(float)
     covariance = np.exp(-np.linalg.norm(coords - coords[:, None], axis=2) / 3) + 0.1 * np.eye(25)
-    truth = random.multivariate_normal(np.zeros(25), covariance, 200)
+    # The default, an SVD, draws other values on another build of LAPACK.
+    truth = random.multivariate_normal(np.zeros(25), covariance, 200, method="cholesky")
     trust = (random.random(truth.shape) < 0.5).astype(float)
     mean, variance = krige(np.where(trust > 0, truth, np.nan), trust, coords)
     best = _condition(truth * trust, trust, covariance)[0]

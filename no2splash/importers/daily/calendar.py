@@ -47,7 +47,7 @@ class Calendar(NamedTuple):
             return False
         late = (clock + self._zone + _ZONE_SLACK) % _DAY
         noon = (clock == _DAY // 2).all()  # The usual label of a day, also in New Zealand.
-        zonal = (clock % np.timedelta64(15, "m") == 0) & ~noon
+        zonal = (clock % np.timedelta64(15, "m") == np.timedelta64(0, "m")) & ~noon
         return bool((zonal & (late <= 2 * _ZONE_SLACK)).all() and np.ptp(late) <= _HOUR)
 
     @property
@@ -109,4 +109,5 @@ def calendar_of(sources: Sequence[Source], lon: float, places: int) -> Calendar:
             "monthly means cannot be forecast by the day; if the data are daily, check "
             "`date_order`."
         )
-    return Calendar(np.arange(days[0], days[-1] + 1), lon)
+    day = np.timedelta64(1, "D")
+    return Calendar(np.arange(days[0], days[-1] + day, day), lon)
