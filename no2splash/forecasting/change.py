@@ -102,7 +102,7 @@ def change(
     data = data.assign(_daily(inputs, found[1, rows:])).assign(_changes(inputs, data))
     if data["region_change"].isnull():
         raise InputError(
-            f"In {inputs.name} the NO2 to be expected in the period is not above zero, so a "
+            f"{inputs.name} has an expected NO2 for the period that is not above zero, so a "
             "relative change has no meaning. Give the values themselves, and not anomalies."
         )
     compared = np.isfinite(flatten(data["change"]))
